@@ -1,0 +1,134 @@
+"""The Cramér root and the tilted chain (sections 2 and 3.1 of the paper).
+
+exp ψ(θ) is the largest eigenvalue of Q(x, y) = K(x, y)·E[A**θ | y], and u_θ its eigenvector.
+The root θ* > 0 of ψ is the tail index of D, unless the rewards are heavier.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import optimize
+
+from perp.arrays import Floats
+from perp.models.chain import Chain
+
+
+@dataclass(frozen=True)
+class Tilt:
+    """The change of measure at `power` (θ). `right` is u_θ, with its least entry 1."""
+
+    power: float
+    psi: float
+    slope: float  # ψ'(θ)
+    left: Floats  # scaled so that left · right = 1 over the recurrent states
+    right: Floats
+    transition: Floats
+
+    @property
+    def complete(self) -> bool:
+        """False if the tilted chain avoids a state, which happens when only A = 0 can follow it."""
+        return bool(self.right.min() > 0)
+
+
+class Cramer:
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self._steps = chain.steps[: chain.recurrent]
+        self._matrix = chain.transition[: chain.recurrent, : chain.recurrent]
+        self.discount_limit = min(step.draws[0].discount_limit for step in self._steps)
+        draws = [draw for step in chain.steps for draw in step.draws]
+        self.term_limit = min(min(draw.term_limit, draw.discount_limit) for draw in draws)
+
+    def _scaled(self, power: float) -> tuple[Floats, float]:
+        """Q over its largest moment, and the log of that moment."""
+        logs = np.array([step.log_moment(power)[0] for step in self._steps])
+        top = float(logs.max())
+        return (self._matrix * np.exp(logs - top) if np.isfinite(top) else self._matrix), top
+
+    def psi(self, power: float) -> float:
+        matrix, top = self._scaled(power)
+        radius = np.linalg.eigvals(matrix).real.max() if len(matrix) > 1 else 1.0
+        return top + float(np.log(radius)) if radius > 0 else -np.inf
+
+    def tilt(self, power: float) -> Tilt:
+        chain, size = self.chain, self.chain.recurrent
+        matrix, top = self._scaled(power)
+        (radius, right), (_, left) = _perron(matrix), _perron(matrix.T)
+        psi = top + np.log(radius)
+        logs, slopes = np.array([step.log_moment(power) for step in chain.steps]).T
+        kernel = chain.transition * np.exp(np.minimum(logs - psi, 700))
+        right = np.append(right / right[right > 0].min(), np.zeros(chain.size - size))
+        for state in range(size, chain.size):
+            right[state] = np.sum(kernel[state] * right)
+        left = left / np.sum(left * right[:size])
+        tilted = np.where(right[:, None] > 0, kernel * right, chain.transition)
+        slope = float(np.sum(left * right[:size] * slopes[:size]))
+        return Tilt(power, psi, slope, left, right, tilted / tilted.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def root(self) -> float | None:
+        """θ*, or None where ψ stays negative for as long as it is finite."""
+        limit = self.discount_limit * (1 - 1e-10)
+        if limit == 0 or min(step.bounds[0, 0] for step in self._steps) >= 1:
+            return None
+        high = min(1.0, limit)
+        while self.psi(high) <= 1e-13:
+            if high >= min(limit, 1e5):
+                return None
+            high = min(2 * high, limit)
+        low = high / 2
+        while self.psi(low) >= 0:
+            high, low = low, low / 2
+            if low < 1e-12:
+                return None
+        return float(optimize.brentq(self.psi, low, high, xtol=1e-300, rtol=1e-15))
+
+    @cached_property
+    def index(self) -> float:
+        """The tail index of D: infinite if no power tail, 0 if heavier than every power."""
+        if np.isfinite(self.chain.support[1]):
+            return np.inf
+        return min(self.root or np.inf, self.term_limit)
+
+    @cached_property
+    def kesten(self) -> Tilt | None:
+        """The tilt at θ*, where that root is what sets the tail."""
+        if self.root is None or self.index != self.root or self.root >= self.term_limit:
+            return None
+        return self.tilt(self.root)
+
+    @cached_property
+    def forgetting_rate(self) -> float:
+        """Chernoff's rate: the terms after the n-th matter with a chance near exp(-rate·n)."""
+        top = min(self.root or 8.0, self.term_limit * 0.99)
+        if top == 0:
+            drifts = [step.mean_log_discount for step in self._steps]
+            return float(np.clip(-np.mean(drifts) / 16, 1e-3, 1))
+        rate = -min(self.psi(power) for power in top * np.linspace(0.05, 1, 20))
+        return float(np.clip(rate, 1e-9, 4))
+
+    @cached_property
+    def scale(self) -> float:
+        """The order of a typical D: a reward, times the number of terms that count."""
+        power = min(self.index / 4, 0.25) or 1.0
+        rate = -self.psi(power) / power if self.index > 0 else self.forgetting_rate
+        return self.chain.typical_reward * float(np.clip(1 / max(rate, 1e-9), 1, 1e9))
+
+
+def _perron(matrix: Floats) -> tuple[float, Floats]:
+    roots, vectors = np.linalg.eig(matrix)
+    best = np.argmax(roots.real)
+    vector = np.abs(vectors[:, best].real)
+    # Products of non-negative numbers restore the accuracy of tiny entries, and exact zeros.
+    for _ in range(min(len(matrix), 30)):
+        vector = np.sum(matrix * vector, axis=1)
+        vector /= vector.max()
+    return float(roots[best].real), vector
+
+
+@lru_cache(maxsize=32)
+def cramer(chain: Chain) -> Cramer:
+    return Cramer(chain)

@@ -1,0 +1,53 @@
+"""The errors that perp raises for bad input."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+Key = str | int
+
+
+class PerpError(ValueError):
+    """Bad input. The message names the place, the cause and, where there is one, the way out."""
+
+    def __init__(self, cause: str, *keys: Key) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.keys: tuple[Key, ...] = keys
+        self.source = ""
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.source, key_path(self.keys), self.cause) if part)
+
+
+class MethodError(PerpError):
+    """The model is valid, but the method asked for cannot answer it."""
+
+
+def key_path(keys: Iterable[Key]) -> str:
+    """Write ("states", 1, "reward") as states[1].reward."""
+    return "".join(f"[{k}]" if isinstance(k, int) else f".{k}" for k in keys).removeprefix(".")
+
+
+@contextmanager
+def within(*keys: Key) -> Iterator[None]:
+    """Add `keys` to the place of any error raised inside."""
+    try:
+        yield
+    except PerpError as error:
+        error.keys = (*keys, *error.keys)
+        raise
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> str:
+    """Say that `name` is not among `valid`, and suggest the nearest that is."""
+    options = list(valid)
+    nearest = difflib.get_close_matches(str(name), options, n=1, cutoff=0.5)
+    message = f"unknown {what} {name!r}."
+    if nearest:
+        message += f" Did you mean {nearest[0]!r}?"
+    if len(options) <= 20:
+        message += f" Valid: {', '.join(options)}."
+    return message

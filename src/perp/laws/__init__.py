@@ -1,0 +1,1 @@
+"""One-step laws, as piecewise polynomial quantile tables, and their exponential tilts."""

@@ -1,0 +1,126 @@
+"""What a user may give as a law, brought to one of three forms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy import stats
+
+from perp.arrays import Floats, Frozen
+from perp.errors import PerpError
+from perp.laws.tails import quietly
+
+MAX_ATOMS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Discrete:
+    """Atoms. Laws with the same `table` are columns of it, drawn from the same row."""
+
+    values: Floats
+    probabilities: Floats
+    table: Hashable | None = None
+    place: Callable[[int], str] | None = None  # where a value came from, for messages
+
+    @property
+    def constant(self) -> bool:
+        return bool(np.all(self.values == self.values[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Continuous:
+    frozen: Frozen
+
+
+@dataclass(frozen=True, eq=False)
+class OfDiscount:
+    """A reward or floor that is a vectorised function of the same step's discount."""
+
+    function: Callable[[Floats], Floats]
+
+
+Law = Discrete | Continuous | OfDiscount
+
+
+def number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise PerpError(f"expected a finite number, not {value!r}.")
+    return float(value)
+
+
+def numbers(values: object) -> Floats:
+    """A flat, non-empty array of finite numbers."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise PerpError(f"expected numbers, not {values!r:.80}.") from None
+    if array.ndim != 1 or not 0 < array.size <= MAX_ATOMS:
+        raise PerpError(f"expected a flat list of 1 to {MAX_ATOMS:,} numbers.")
+    bad = np.flatnonzero(~np.isfinite(array))
+    if bad.size:
+        raise PerpError(f"{array[bad[0]]} is not a finite number.", int(bad[0]))
+    return array
+
+
+def probabilities(values: object) -> Floats:
+    array = numbers(values)
+    if array.min() < 0:
+        raise PerpError(f"the probability {array.min():g} is negative.", int(array.argmin()))
+    if abs(array.sum() - 1) > 1e-9:
+        raise PerpError(
+            f"the probabilities sum to {array.sum():.10g}, not 1. Fractions such as 1/3 are exact."
+        )
+    return array / array.sum()
+
+
+def equally_likely(
+    values: object, table: Hashable | None = None, place: Callable[[int], str] | None = None
+) -> Discrete:
+    array = numbers(values)
+    return Discrete(array, np.full(array.size, 1 / array.size), table, place)
+
+
+def as_law(value: object) -> Law:
+    """A number, a SciPy law, an array of equally likely values, or a function of the discount."""
+    if isinstance(value, Law):
+        return value
+    if isinstance(value, stats.rv_continuous | stats.rv_discrete):
+        if value.numargs:
+            raise PerpError(f"{value.name} needs its parameters: {value.shapes}.")
+        value = value()
+    if isinstance(getattr(value, "dist", None), stats.rv_continuous | stats.rv_discrete):
+        return _from_scipy(value)
+    if callable(value):
+        return OfDiscount(value)
+    if isinstance(value, Real | str) or value is None:
+        return equally_likely([number(value)])
+    return equally_likely(value, table="arrays")
+
+
+def _from_scipy(law: Frozen) -> Law:
+    with quietly():
+        support = np.array(law.support(), dtype=float)
+    if support.shape != (2,):
+        raise PerpError(f"each parameter of {law.dist.name} must be a single number.")
+    if np.isnan(support).any():
+        raise PerpError(f"these parameters are not valid for scipy.stats.{law.dist.name}.")
+    if isinstance(law.dist, stats.rv_continuous):
+        return Continuous(law)
+    if hasattr(law.dist, "xk"):
+        return Discrete(law.dist.xk + (support[0] - law.dist.xk[0]), law.dist.pk)
+    with quietly():
+        centre = float(law.median())
+        for reach in (1000, 30_000, MAX_ATOMS // 2 - 1):
+            low, high = max(support[0], centre - reach), min(support[1], centre + reach)
+            values = np.arange(low, high + 1)
+            mass = law.pmf(values)
+            if np.all((mass[[0, -1]] < 1e-300) | (values[[0, -1]] == support)):
+                return Discrete(values[mass > 0], mass[mass > 0] / mass.sum())
+    raise PerpError(
+        f"this {law.dist.name} law spreads over more than {MAX_ATOMS:,} integers. "
+        "Use a continuous law with the same tail, such as pareto."
+    )

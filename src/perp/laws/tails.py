@@ -1,0 +1,147 @@
+"""Quantiles of a SciPy law that stay accurate far into either tail.
+
+Many laws compute `isf(p)` as `ppf(1 - p)`, which fails below 1e-16, or by a slow root search.
+SciPy's own function is used as deep as it checks out, and the density is integrated beyond.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from scipy import stats
+
+from perp.arrays import Floats, Frozen
+from perp.errors import PerpError
+from perp.laws.draw import LARGEST
+from perp.laws.polynomials import gauss, invert
+
+_PROBES = np.array([1, 2, 4, 7, 10, 14, 20, 30, 45, 64, 100, 150, 200, 300, 450, 600, 800, 1000.0])
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """SciPy warns freely in far tails; the values are checked instead."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _guarded(function: Callable[[Floats], Floats], at: Floats) -> Floats:
+    try:
+        return np.asarray(function(at), dtype=float)
+    except (OverflowError, RuntimeError, ValueError):
+        if at.size == 1:
+            return np.full(at.shape, np.nan)
+        return np.array([_guarded(function, point) for point in at.reshape(-1, 1)]).reshape(at.shape)
+
+
+class Tail:
+    """One half of a law: maps a tail probability p <= 1/2 to its quantile, for p >= 2**-depth."""
+
+    def __init__(self, law: Frozen, upper: bool, depth: float) -> None:
+        self._law = law
+        self._sign = 1.0 if upper else -1.0
+        self._direct = law.isf if upper else law.ppf
+        self._end = float(law.support()[upper])
+        with quietly():
+            probes = np.append(_PROBES[depth > _PROBES], depth)
+            self.depth = self._trusted = self._trusted_depth(probes, law.sf if upper else law.cdf)
+            if self._trusted < depth:
+                self._integrate(depth)
+
+    def __call__(self, p: Floats) -> Floats:
+        result = np.empty(p.shape)
+        direct = (p >= 2.0**-self._trusted) | (self.depth == self._trusted)
+        with quietly():
+            result[direct] = self._direct(p[direct])
+            if not direct.all():
+                result[~direct] = self._from_density(p[~direct])
+        return result
+
+    def _trusted_depth(self, probes: Floats, tail: Callable[[Floats], Floats]) -> float:
+        if type(self._law.dist)._ppf is stats.rv_continuous._ppf:
+            return 1.0
+        p = 2.0**-probes
+        x = _guarded(self._direct, p)
+        # A quantile is right if p lies between the tails of its near neighbours.
+        slack = self._sign * 1e-13 * np.abs(x) + self._sign * 1e-300
+        outer, inner = _guarded(tail, x + slack), _guarded(tail, x - slack)
+        good = (outer <= p * (1 + 1e-9)) & (inner >= p * (1 - 1e-9)) & (np.abs(x) < LARGEST)
+        good[0] = True
+        return float(probes[np.logical_and.accumulate(good)][-1])
+
+    def _point(self, y: Floats) -> tuple[Floats, Floats]:
+        """A coordinate in which any tail is gentle: the point at y, and its derivative."""
+        if np.isfinite(self._end):
+            distance = abs(self._end - self._origin) * np.exp(-y)
+            return self._end - self._sign * distance, distance
+        return self._origin + self._sign * self._scale * np.expm1(y), self._scale * np.exp(y)
+
+    def _density(self, y: Floats) -> Floats:
+        x, slope = self._point(y)
+        density = np.exp(_guarded(self._law.logpdf, x) + np.log(slope))
+        return np.where(np.isfinite(density), density, 0.0)
+
+    def _integrate(self, depth: float) -> None:
+        law, start = self._law, 2.0**-self._trusted
+        self._origin = float(self._direct(start))
+        self._scale = float(law.ppf(0.75) - law.ppf(0.25))
+        reach = np.log(LARGEST / max(self._scale, 1))
+        if np.isfinite(self._end):
+            distance = abs(self._end - self._origin)
+            reach = np.log(distance / max(1e-11 * abs(self._end), 1 / LARGEST))
+        if not reach > 1:
+            return
+        grid = np.linspace(0, reach, int(2 * reach) + 2)
+        least = 2.0 ** -min(depth + 45, 1030)
+        alive = np.flatnonzero(self._density(grid[1:]) > least)
+        grid = grid[: (alive[-1] + 1 if alive.size else 0) + 2]
+        low, high, density = self._panels(grid[:-1], grid[1:], least)
+        mass = (high - low) * np.sum(density * gauss(12)[1], axis=1)
+        if not mass.size:
+            return
+        # What lies beyond the last panel decays as it does within it.
+        decay = np.log(density[-1, 0] / density[-1, -1]) / np.ptp(gauss(12)[0])
+        beyond = mass[-1] / np.expm1(decay) if decay > 1e-6 else 0.0
+        total = mass.sum() + beyond
+        if abs(total - start) > 1e-7:
+            raise PerpError(
+                f"SciPy's density and quantiles of {law.dist.name} disagree, so the law cannot "
+                "be tabulated accurately. Give it as values and probabilities, or as data."
+            )
+        self._low, self._high, self._values = low, high, density
+        self._mass = mass * (start / total)
+        self._outside = np.cumsum(np.append(beyond * start / total, self._mass[::-1]))[::-1]
+        deepest = max(1e3 * self._outside[-1], 2.0**-depth)
+        self.depth = max(self._trusted, float(np.floor(-np.log2(deepest))))
+
+    def _panels(self, low: Floats, high: Floats, least: float) -> tuple[Floats, Floats, Floats]:
+        """Halve panels until the density is a gentle polynomial on each."""
+        (nodes, weights), (few_nodes, few_weights) = gauss(12), gauss(5)
+        kept = []
+        for level in range(36):
+            width = (high - low)[:, None]
+            density = self._density(low[:, None] + width * nodes)
+            rough = np.sum(self._density(low[:, None] + width * few_nodes) * few_weights, axis=1)
+            top = density.max(axis=1)
+            smooth = np.abs(np.sum(density * weights, axis=1) - rough) < 1e-8 * top
+            done = (smooth & (top < 3 * density.min(axis=1))) | (level == 35) | (len(low) > 4000)
+            keep = done & (top > least)
+            kept.append((low[keep], high[keep], np.maximum(density, 1e-3 * top[:, None])[keep]))
+            split = ~done & (top > least)
+            middle = (low + high)[split] / 2
+            low, high = np.append(low[split], middle), np.append(middle, high[split])
+            if not low.size:
+                break
+        low, high, density = (np.concatenate(part) for part in zip(*kept, strict=True))
+        order = np.argsort(low)
+        return low[order], high[order], density[order]
+
+    def _from_density(self, p: Floats) -> Floats:
+        panel = np.clip(np.searchsorted(-self._outside, -p) - 1, 0, len(self._mass) - 1)
+        share = np.clip((self._outside[panel] - p) / self._mass[panel], 0, 1)
+        at = invert(self._values[panel], share[:, None])[:, 0]
+        return self._point(self._low[panel] + at * (self._high - self._low)[panel])[0]

@@ -1,0 +1,131 @@
+"""A model: a perpetuity D, and the quantity whose tail is asked of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from perp.arrays import Floats
+from perp.errors import PerpError
+from perp.laws.step import Step
+from perp.models.chain import Chain, stationary_law
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """It exceeds a level x exactly when D > scale * x**power - shift.
+
+    `first` is a step that precedes the others. A quantity of either sign has a `mirror`, the
+    first step of its negative.
+    """
+
+    name: str
+    power: int = 1
+    scale: float = 1.0
+    shift: float = 0.0
+    first: Step | None = None
+    mirror: Step | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    """{D > gap} on `chain`, or its complement: what "the quantity exceeds `level`" comes to."""
+
+    level: float
+    chain: Chain
+    gap: float
+    complement: bool = False
+
+    @property
+    def certain(self) -> float | None:
+        """The probability, where the range of D settles it."""
+        least, greatest = self.chain.support
+        if self.gap >= greatest:
+            return float(self.complement)
+        continuous = not self.chain.has_atoms and self.chain.least_reward >= 0
+        if self.gap < least or (self.gap == least and continuous):
+            return float(not self.complement)
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Made by `load_model`, `perpetuity`, `arch`, `garch`, `ruin` or `from_arch`.
+
+    `quantity` says in words what the tail is of, and `states` names the regimes.
+    """
+
+    states: tuple[str, ...]
+    steps: tuple[Step, ...] = field(repr=False)
+    transition: Floats = field(repr=False)
+    start: int | None = field(repr=False)  # None for the stationary law
+    asked: Quantity
+    forward: bool = field(default=False, repr=False)  # `transition` is then already reversed
+
+    @property
+    def quantity(self) -> str:
+        return self.asked.name
+
+    def __repr__(self) -> str:
+        return f"<perp.Model of the {self.quantity}, {len(self.states)} state(s)>"
+
+    @cached_property
+    def stationary(self) -> Floats:
+        return stationary_law(self.transition)
+
+    @cached_property
+    def drift(self) -> float:
+        """E log A in the long run."""
+        return float(np.sum(self.stationary * [step.mean_log_discount for step in self.steps]))
+
+    def require_convergence(self, advice: str) -> Model:
+        if self.drift > -1e-12:
+            shown = f"{self.drift:+.3g}" if self.drift > 1e-12 else "0"
+            raise PerpError(
+                f"the sum diverges (it is infinite), because the mean log discount is {shown}. "
+                + advice
+            )
+        return self
+
+    @cached_property
+    def chain(self) -> Chain:
+        return self._chain(self.asked.first)
+
+    @cached_property
+    def mirror(self) -> Chain:
+        return self._chain(self.asked.mirror)
+
+    def _chain(self, first: Step | None) -> Chain:
+        size = len(self.steps)
+        start = 0 if size == 1 else self.start
+        if first is None and start is not None:
+            return Chain(self.steps, self.transition, start, size)
+        # Nothing enters the last state, so its step is a stand-in.
+        extra = (self.steps[0],) if first is None else (first, self.steps[0])
+        matrix = np.zeros((size + len(extra),) * 2)
+        matrix[:size, :size] = self.transition
+        matrix[size, :size] = self.stationary if start is None else self.transition[start]
+        if first is not None:
+            matrix[size + 1, size] = 1
+        return Chain(self.steps + extra, matrix, len(matrix) - 1, size)
+
+    def event(self, level: float) -> Event:
+        asked = self.asked
+        complement = level < 0 and asked.mirror is not None
+        chain = self.mirror if complement else self.chain
+        size = abs(level) if complement else level
+        gap = asked.scale * size * abs(size) ** (asked.power - 1) - asked.shift
+        if not math.isfinite(gap):
+            raise PerpError(f"the level {level:g} is beyond the range of floating point.")
+        if chain.has_atoms:
+            # At an atom, rounding must not turn D = gap into D > gap.
+            gap += (-1e-12 if complement else 1e-12) * (abs(gap) or chain.typical_reward)
+        return Event(level, chain, gap, complement)
+
+    def level_of(self, gap: float) -> float:
+        """The level that a gap on `chain` stands for."""
+        size = (gap + self.asked.shift) / self.asked.scale
+        return math.copysign(abs(size) ** (1 / self.asked.power), size)

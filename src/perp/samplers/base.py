@@ -1,0 +1,94 @@
+"""What every sampler offers: blocks of independent replicates, each block from its own seed."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from perp.arrays import Words
+from perp.cramer import Tilt, cramer
+from perp.errors import MethodError
+from perp.models.model import Model
+from perp.result import Traits
+from perp.samplers.kernel.bits import generators
+from perp.tally import Tally
+
+BLOCK_STEPS = 4_000_000  # some 10 to 20 ms
+MAX_BLOCK = 32_768
+MAX_WORK = 1_500_000_000  # steps in one block, beyond which the method is given up
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The paper's free choices. None takes a default that follows the model."""
+
+    delta: float | None = None
+    a: float = 0.9
+    n_star: int | None = None
+    max_steps: int | None = None
+
+
+class Sampler(ABC):
+    """An estimator of P(quantity > level), with its tables built. Threads may share it."""
+
+    method: ClassVar[str]
+
+    def __init__(self, model: Model, level: float, choices: Choices) -> None:
+        self.model, self.choices = model, choices
+        self.event = model.event(level)
+        self.chain = self.event.chain
+        self.cramer = cramer(self.chain)
+        self.traits = Traits(self.method, level, model.quantity, self.event.complement)
+        if self.cramer.index * np.log(1e308 / max(abs(self.event.gap), self.cramer.scale)) < 12:
+            self.doubt(
+                "Paths that matter may leave the range of floating point, because the level is "
+                "so large or the tail so heavy. The estimate may be too low."
+            )
+        self.prepare()
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Build the tables, or raise MethodError."""
+
+    @abstractmethod
+    def simulate(self, count: int, rng: Words) -> Tally:
+        """Run `count` replicates to their end."""
+
+    def run(self, count: int, seed: np.random.SeedSequence) -> Tally:
+        return self.simulate(count, generators(seed))
+
+    @cached_property
+    def block_size(self) -> int:
+        """From a pilot with a fixed seed, so that it does not depend on the machine's speed."""
+        steps = self.run(32, np.random.SeedSequence(0)).steps / 32
+        return int(2 ** np.clip(np.round(np.log2(BLOCK_STEPS / max(steps, 1))), 5, np.log2(MAX_BLOCK)))
+
+    def describe(self, **changes: Any) -> None:
+        self.traits = replace(self.traits, **changes)
+
+    def doubt(self, reason: str) -> None:
+        self.describe(doubts=(*self.traits.doubts, reason))
+
+    def unsuited(self, reason: str) -> MethodError:
+        advice = "" if self.method == "mixture" else " Use `mixture` or `auto`."
+        return MethodError(f"the method `{self.method}` does not suit this model: {reason}.{advice}")
+
+    def require_tilt(self) -> Tilt:
+        tilt = self.cramer.kesten
+        if tilt is None:
+            if self.cramer.root is None:
+                raise self.unsuited("it tilts by the Cramér root, and the model has none")
+            raise self.unsuited("it tilts by the Cramér root, which is not what sets this tail")
+        if not tilt.complete:
+            raise self.unsuited("its tilt never enters a state that only a discount of 0 can follow")
+        return tilt
+
+    def finished(self, steps: int) -> int:
+        """A kernel's step count; it is negative if the kernel gave up."""
+        if steps < 0:
+            raise self.unsuited(f"a block of its paths did not end within {MAX_WORK:,} steps")
+        return steps

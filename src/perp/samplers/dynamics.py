@@ -1,0 +1,82 @@
+"""A chain's nominal and tilted laws as kernel tables, and a block of paths that walks by them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from perp.arrays import Floats, Mask, Words
+from perp.cramer import cramer
+from perp.laws.draw import NEUTRAL, Draw
+from perp.models.chain import Chain
+from perp.samplers.base import MAX_WORK
+from perp.samplers.kernel.urns import alias_tables, bits_for, pack
+from perp.samplers.kernel.walk import Dynamics, Paths, walk
+
+NO_LIMIT = 2**62
+_IDLE = Draw.atoms(np.ones(1), np.array(NEUTRAL)[:, None])
+
+
+def padded(steps: Sequence[tuple[Draw, ...]]) -> tuple[list[Draw], int]:
+    """The steps' draws in one list, with idle ones added so that each step has equally many."""
+    most = max(map(len, steps))
+    return [draw for step in steps for draw in (*step, *[_IDLE] * (most - len(step)))], most
+
+
+@lru_cache(maxsize=8)
+def dynamics(chain: Chain, tilted: bool) -> Dynamics:
+    tilt = cramer(chain).kesten if tilted else None
+    steps = [
+        draws
+        for step in chain.steps
+        for draws in (step.draws, step.tilted(tilt.power) if tilt else step.draws)
+    ]
+    draws, most = padded(steps)
+    moves = np.stack([chain.transition, tilt.transition if tilt else chain.transition], axis=1)
+    bits = bits_for(chain.size)
+    alias = alias_tables(moves.reshape(-1, chain.size), bits)[0].ravel()
+    log_right = np.log(tilt.right) if tilt else np.zeros(chain.size)
+    return Dynamics(pack(draws), most, alias, bits if chain.size > 1 else 0, log_right)
+
+
+class Block:
+    """Paths that all start from one gap, in the chain's start state."""
+
+    def __init__(self, chain: Chain, tables: Dynamics, gap: float | Floats, count: int) -> None:
+        self.chain, self.tables = chain, tables
+        self.paths = Paths(
+            np.full(count, gap, dtype=float),
+            np.full(count, chain.start, dtype=np.int64),
+            np.full(count, -np.inf),
+            np.zeros(count),
+            np.zeros(count),
+        )
+
+    def walk(
+        self, tilt_above: float | Floats, stop_below: float, rng: Words, max_steps: int = NO_LIMIT
+    ) -> int:
+        above = np.full(self.chain.size, tilt_above, dtype=float)
+        return walk(self.tables, self.paths, above, float(stop_below), max_steps, MAX_WORK, rng)
+
+    def walk_nominally(self, max_steps: int, rng: Words) -> int:
+        """Carry on the paths whose outcome is open."""
+        least = 0.0 if self.chain.absorbing else -np.inf
+        self.settle(least)
+        steps = self.walk(np.inf, least, rng, max_steps)
+        self.settle(least)
+        return steps
+
+    def settle(self, least: float) -> None:
+        """Set the gap to -inf where the event has happened for good."""
+        gap = self.paths.gap
+        np.putmask(gap, gap < np.maximum(self.paths.floor, least), -np.inf)
+
+    @property
+    def hit(self) -> Mask:
+        return self.paths.gap < 0
+
+    def log_weights(self, power: float) -> Floats:
+        """The log likelihood ratio of the tilted steps."""
+        return power * self.paths.log_growth + self.paths.log_ratio

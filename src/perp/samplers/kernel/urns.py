@@ -1,0 +1,150 @@
+"""Walker's alias tables, and the polynomial pieces that they pick.
+
+An urn has 2**bits columns. An entry holds a threshold in its top 40 bits and an alias below.
+A word's top bits choose the column, the next 40 choose between it and its alias, and the lowest
+28 give the position within the piece.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from perp.arrays import Floats, Ints, Words
+from perp.laws.draw import FLOOR, GROWTH, REWARD, Draw
+from perp.laws.polynomials import coefficients
+from perp.samplers.kernel.jit import compiled, inlined
+
+_THRESHOLD_BITS = 40
+_ALIAS = 2**24 - 1
+_POSITION = 2**28 - 1
+
+
+class Urns(NamedTuple):
+    """Many draws in flat arrays. `places[urn]` is 64 times its offset, plus its bits."""
+
+    places: Words
+    alias: Words
+    pieces: Floats  # a cache line each: growth's six coefficients, the reward and the floor
+    rest: Floats  # the higher coefficients of the reward and the floor, or empty if all are 0
+
+
+def bits_for(count: int) -> int:
+    return max(int(count - 1).bit_length(), 1)
+
+
+def alias_tables(weights: Floats, bits: int) -> tuple[Words, Floats]:
+    """An urn for each row of `weights`, and the exact chance of each column.
+
+    Chances are whole multiples of 2**-(bits + 40), and none with positive weight is 0.
+    """
+    rows, count = weights.shape
+    total = 1 << (bits + _THRESHOLD_BITS)
+    tickets = np.zeros((rows, 1 << bits), dtype=np.int64)
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    tickets[:, :count] = np.maximum(np.rint(shares * total), weights > 0)
+    tickets[np.arange(rows), tickets.argmax(axis=1)] += total - tickets.sum(axis=1)
+    chances = tickets / total
+    return _vose(tickets), chances
+
+
+@compiled
+def _vose(tickets: Ints) -> Words:
+    rows, columns = tickets.shape
+    full = 1 << _THRESHOLD_BITS
+    entries = np.empty((rows, columns), dtype=np.uint64)
+    short = np.empty(columns, dtype=np.int64)
+    for row in range(rows):
+        left, waiting, donor = tickets[row], 0, 0
+        for column in range(columns):
+            entries[row, column] = column
+            if left[column] < full:
+                short[waiting] = column
+                waiting += 1
+        while waiting:
+            waiting -= 1
+            column = short[waiting]
+            while left[donor] <= full:
+                donor += 1
+            entries[row, column] = (uint64(left[column]) << uint64(24)) | uint64(donor)
+            left[donor] -= full - left[column]
+            if left[donor] < full:
+                short[waiting] = donor
+                waiting += 1
+    return entries
+
+
+def aligned(shape: tuple[int, int]) -> Floats:
+    """Zeros that start on a cache line."""
+    size = shape[0] * shape[1]
+    raw = np.zeros(size + 8)
+    skip = -raw.ctypes.data % 64 // 8
+    return raw[skip : skip + size].reshape(shape)
+
+
+def pack(draws: Sequence[Draw], labels: Sequence[Ints] | None = None, groups: int = 1) -> Urns:
+    """Urn `d * groups + g` holds the pieces of draw d that are labelled g."""
+    if labels is None:
+        # Pieces too light for an urn's tickets would only take up cache.
+        draws = [draw.take(draw.mass > 2.0**-54) for draw in draws]
+        labels = [np.zeros(len(draw.mass), dtype=np.int64) for draw in draws]
+    places = np.zeros((len(draws), groups), dtype=np.uint64)
+    entries, targets, offset = [], [], 0
+    for index, (draw, label) in enumerate(zip(draws, labels, strict=True)):
+        sizes = np.bincount(label)
+        order = np.argsort(label, kind="stable")
+        rank = np.empty_like(order)
+        rank[order] = np.arange(len(label)) - (np.cumsum(sizes) - sizes)[label[order]]
+        bits = np.array([bits_for(size) for size in sizes])
+        starts = np.empty(len(sizes), dtype=np.int64)
+        for width in np.unique(bits).tolist():
+            alike, members = np.flatnonzero(bits == width), bits[label] == width
+            weights = np.zeros((len(alike), 1 << width))
+            weights[np.searchsorted(alike, label[members]), rank[members]] = draw.mass[members]
+            entries.append(alias_tables(weights, width)[0].ravel())
+            starts[alike] = offset + (np.arange(len(alike)) << width)
+            offset += weights.size
+        places[index, : len(sizes)] = starts * 64 + bits
+        targets.append(starts[label] + rank)
+    general = any(draw.varies[[REWARD, FLOOR]].any() for draw in draws)
+    pieces, rest = aligned((offset, 8)), np.zeros((offset if general else 0, 10))
+    for draw, target in zip(draws, targets, strict=True):
+        growth, reward, floor = (coefficients(draw.values[c]) for c in (GROWTH, REWARD, FLOOR))
+        pieces[target] = np.hstack([growth, reward[:, :1], floor[:, :1]])
+        if general:
+            rest[target] = np.hstack([reward[:, 1:], floor[:, 1:]])
+    return Urns(places.ravel(), np.concatenate(entries), pieces.ravel(), rest.ravel())
+
+
+@inlined
+def pick(alias: Words, offset: uint64, bits: uint64, word: uint64) -> uint64:
+    """The column that `word` draws from the urn at `offset`."""
+    column = word >> (uint64(64) - bits)
+    entry = alias[offset + column]
+    return column if (word << bits) | uint64(_ALIAS) < entry else entry & uint64(_ALIAS)
+
+
+@inlined
+def _quartic(terms: Floats, at: uint64, x: float) -> float:
+    value = terms[at + uint64(4)] * x + terms[at + uint64(3)]
+    value = value * x + terms[at + uint64(2)]
+    value = value * x + terms[at + uint64(1)]
+    return value * x + terms[at]
+
+
+@inlined
+def draw(urns: Urns, place: uint64, word: uint64, general: bool) -> tuple[float, float, float]:
+    """Growth, reward and floor. `general` says that `urns.rest` is in use."""
+    offset = place >> uint64(6)
+    piece = offset + pick(urns.alias, offset, place & uint64(63), word)
+    x = np.int64(word & uint64(_POSITION)) * 2.0**-28 + 2.0**-29
+    pieces, at = urns.pieces, piece * uint64(8)
+    growth = _quartic(pieces, at + uint64(1), x) * x + pieces[at]
+    reward, floor = pieces[at + uint64(6)], pieces[at + uint64(7)]
+    if general:
+        reward += _quartic(urns.rest, piece * uint64(10), x) * x
+        floor += _quartic(urns.rest, piece * uint64(10) + uint64(5), x) * x
+    return growth, reward, floor
