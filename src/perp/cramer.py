@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import optimize
 
-from perp.arrays import Floats
+from perp.arrays import Floats, one_thread
 from perp.models.chain import Chain
 
 
@@ -50,7 +50,10 @@ class Cramer:
 
     def psi(self, power: float) -> float:
         matrix, top = self._scaled(power)
-        radius = np.linalg.eigvals(matrix).real.max() if len(matrix) > 1 else 1.0
+        if len(matrix) == 1:
+            return top
+        with one_thread():
+            radius = np.linalg.eigvals(matrix).real.max()
         return top + float(np.log(radius)) if radius > 0 else -np.inf
 
     def tilt(self, power: float) -> Tilt:
@@ -111,6 +114,22 @@ class Cramer:
         return float(np.clip(rate, 1e-9, 4))
 
     @cached_property
+    def beyond_floats(self) -> float:
+        """Roughly P(D > 1e300)."""
+        if self.index > 0:
+            return float(np.exp(-self.index * max(np.log(1e300) - np.log(self.scale), 0)))
+        # With no moments, one huge draw does it, at any step before the walk has sunk too far.
+        chance = 0.0
+        for weights, (growth, reward, floor) in (d.nodes for s in self._steps for d in s.draws):
+            chance += weights[(growth < 1e-280) | (np.maximum(reward, floor) > 1e280)].sum()
+        return float(min(chance * 40 / self.forgetting_rate, 1))
+
+    @cached_property
+    def memory(self) -> int:
+        """Steps after which the rest of the sum matters with a chance near 1e-7."""
+        return int(16 / self.forgetting_rate) + 5
+
+    @cached_property
     def scale(self) -> float:
         """The order of a typical D: a reward, times the number of terms that count."""
         power = min(self.index / 4, 0.25) or 1.0
@@ -119,7 +138,8 @@ class Cramer:
 
 
 def _perron(matrix: Floats) -> tuple[float, Floats]:
-    roots, vectors = np.linalg.eig(matrix)
+    with one_thread():
+        roots, vectors = np.linalg.eig(matrix)
     best = np.argmax(roots.real)
     vector = np.abs(vectors[:, best].real)
     # Products of non-negative numbers restore the accuracy of tiny entries, and exact zeros.

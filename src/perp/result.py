@@ -65,6 +65,7 @@ class Traits:
     complement: bool = False
     binomial: bool = False
     truncation: str = ""  # what cuts paths short, and how to lengthen them
+    unseen: float = 0.0  # about the chance of paths that floating point cannot follow
     doubts: tuple[str, ...] = ()  # reasons, known beforehand, not to trust the interval
     notes: tuple[str, ...] = ()
 
@@ -165,6 +166,11 @@ def _doubts(tally: Tally, traits: Traits, mean: float, error: float) -> list[str
     if bias > MAX_BIAS * error:
         size = f"about {100 * bias / mean:.2g}%" if mean > 0 else "more than its error"
         doubts.append(f"Truncation may bias the estimate by {size}: {traits.truncation}.")
+    if traits.unseen > MAX_BIAS * tally.unscaled(error):
+        doubts.append(
+            "Paths that leave the range of floating point are cut off, and in this heavy tail they "
+            f"may add about {traits.unseen:.1g} to the probability."
+        )
     if mean > 0 and tally.unscaled(mean) < sys.float_info.min:
         power = math.log10(mean) + tally.exponent * math.log10(2)
         doubts.append(f"The probability is about 1e{power:.0f}, too small for floating point.")

@@ -34,11 +34,6 @@ class Chain:
         return float(min(step.bounds[REWARD, 0] for step in self.steps))
 
     @cached_property
-    def absorbing(self) -> bool:
-        """Whether a negative gap settles the event, because the rest of the sum is not negative."""
-        return self.least_reward >= 0 or all(step.bounds[FLOOR, 0] >= 0 for step in self.steps)
-
-    @cached_property
     def typical_reward(self) -> float:
         return max(step.typical_reward for step in self.steps) or 1.0
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from perp.arrays import Floats
 from perp.errors import PerpError
+from perp.laws.draw import FLOOR
 from perp.laws.step import Step
 from perp.models.chain import Chain, stationary_law
 
@@ -38,6 +39,12 @@ class Event:
     chain: Chain
     gap: float
     complement: bool = False
+
+    @property
+    def absorbing(self) -> bool:
+        """Whether a negative gap settles the event, because no later term can undo it."""
+        floored = all(step.bounds[FLOOR, 0] >= 0 for step in self.chain.steps)
+        return self.chain.least_reward >= 0 or (floored and self.gap >= 0)
 
     @property
     def certain(self) -> float | None:

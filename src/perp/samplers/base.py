@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from perp.arrays import Words
+from perp.arrays import Words, one_thread
 from perp.cramer import Tilt, cramer
 from perp.errors import MethodError
 from perp.models.model import Model
@@ -42,13 +42,11 @@ class Sampler(ABC):
         self.event = model.event(level)
         self.chain = self.event.chain
         self.cramer = cramer(self.chain)
-        self.traits = Traits(self.method, level, model.quantity, self.event.complement)
-        if self.cramer.index * np.log(1e308 / max(abs(self.event.gap), self.cramer.scale)) < 12:
-            self.doubt(
-                "Paths that matter may leave the range of floating point, because the level is "
-                "so large or the tail so heavy. The estimate may be too low."
-            )
-        self.prepare()
+        self.traits = Traits(
+            self.method, level, model.quantity, self.event.complement, unseen=self.cramer.beyond_floats
+        )
+        with one_thread():
+            self.prepare()
 
     @abstractmethod
     def prepare(self) -> None:

@@ -21,11 +21,11 @@ class Crude(Truncated):
         # Paths that do cross climb at the tilted drift. Allow them twice the time.
         height = math.log1p(abs(self.event.gap) / self.cramer.scale)
         climb = math.ceil(2 * height / tilt.slope) if tilt else 0
-        self.max_steps = self.choices.max_steps or self.memory + climb
+        self.max_steps = self.choices.max_steps or self.cramer.memory + climb
         cut = f"paths stop after {self.max_steps:,} steps. Raise max_steps"
         self.describe(binomial=True, truncation=cut)
 
     def simulate(self, count: int, rng: Words) -> Tally:
-        block = Block(self.chain, self.tables, self.event.gap, count)
+        block = Block(self.event, self.tables, count)
         steps = self.finished(block.walk_nominally(self.max_steps, rng))
         return self.tally(block, np.zeros(count), steps)

@@ -11,6 +11,7 @@ from perp.arrays import Floats, Mask, Words
 from perp.cramer import cramer
 from perp.laws.draw import NEUTRAL, Draw
 from perp.models.chain import Chain
+from perp.models.model import Event
 from perp.samplers.base import MAX_WORK
 from perp.samplers.kernel.urns import alias_tables, bits_for, pack
 from perp.samplers.kernel.walk import Dynamics, Paths, walk
@@ -42,13 +43,15 @@ def dynamics(chain: Chain, tilted: bool) -> Dynamics:
 
 
 class Block:
-    """Paths that all start from one gap, in the chain's start state."""
+    """Paths from the event's start state, and from its gap unless another is given."""
 
-    def __init__(self, chain: Chain, tables: Dynamics, gap: float | Floats, count: int) -> None:
-        self.chain, self.tables = chain, tables
+    def __init__(
+        self, event: Event, tables: Dynamics, count: int, gap: float | Floats | None = None
+    ) -> None:
+        self.event, self.tables = event, tables
         self.paths = Paths(
-            np.full(count, gap, dtype=float),
-            np.full(count, chain.start, dtype=np.int64),
+            np.full(count, event.gap if gap is None else gap, dtype=float),
+            np.full(count, event.chain.start, dtype=np.int64),
             np.full(count, -np.inf),
             np.zeros(count),
             np.zeros(count),
@@ -57,12 +60,12 @@ class Block:
     def walk(
         self, tilt_above: float | Floats, stop_below: float, rng: Words, max_steps: int = NO_LIMIT
     ) -> int:
-        above = np.full(self.chain.size, tilt_above, dtype=float)
+        above = np.full(self.event.chain.size, tilt_above, dtype=float)
         return walk(self.tables, self.paths, above, float(stop_below), max_steps, MAX_WORK, rng)
 
     def walk_nominally(self, max_steps: int, rng: Words) -> int:
         """Carry on the paths whose outcome is open."""
-        least = 0.0 if self.chain.absorbing else -np.inf
+        least = 0.0 if self.event.absorbing else -np.inf
         self.settle(least)
         steps = self.walk(np.inf, least, rng, max_steps)
         self.settle(least)

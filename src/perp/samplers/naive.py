@@ -24,14 +24,14 @@ class UntilCrossing(Truncated):
         self.tilt = self.require_tilt()
         self.tables = dynamics(self.chain, tilted=True)
         # Later rewards can undo a crossing, unless a negative gap absorbs.
-        self.after = 0 if self.chain.absorbing else self.n_star
+        self.after = 0 if self.event.absorbing else self.n_star
 
     def simulate(self, count: int, rng: Words) -> Tally:
-        block, steps = Block(self.chain, self.tables, self.event.gap, count), 0
+        block, steps = Block(self.event, self.tables, count), 0
         if self.event.gap > 0:
             steps += self.finished(block.walk(self.tilt_above, 0.0, rng))
         if self.after or self.event.gap <= 0:
-            steps += self.finished(block.walk_nominally(self.after or self.memory, rng))
+            steps += self.finished(block.walk_nominally(self.after or self.cramer.memory, rng))
         else:
             block.settle(0.0)
         return self.tally(block, block.log_weights(self.tilt.power), steps)

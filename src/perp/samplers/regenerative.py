@@ -30,7 +30,7 @@ class Regenerative(Sampler):
             raise self.unsuited("it needs i.i.d. steps, and the model has several states")
         self.tilt = self.require_tilt()
         self.tables = dynamics(self.chain, tilted=True)
-        self.burn_in = math.ceil(16 / self.cramer.forgetting_rate) + 5
+        self.burn_in = self.cramer.memory
         if self.burn_in * LANES > MAX_WORK:
             raise self.unsuited("the forward chain forgets its start too slowly")
         pilot = np.zeros(LANES)

@@ -25,7 +25,7 @@ class StateIndependent(Truncated):
 
     def simulate(self, count: int, rng: Words) -> Tally:
         level, a = self.event.gap, self.choices.a
-        block, steps = Block(self.chain, self.tables, min(a * level, level), count), 0
+        block, steps = Block(self.event, self.tables, count, min(a * level, level)), 0
         if level > 0:
             steps += self.finished(block.walk(-np.inf, 0.0, rng))
             # What is left of the level, in today's money, joins the gap.

@@ -17,17 +17,12 @@ from perp.tally import Tally
 class Truncated(Sampler):
     @cached_property
     def guide(self) -> Guide:
-        return solve_guide(self.chain, abs(self.event.gap), rough=True)
-
-    @property
-    def memory(self) -> int:
-        """Steps after which the rest of the sum matters with a chance near 1e-7."""
-        return math.ceil(16 / self.cramer.forgetting_rate) + 5
+        return solve_guide(self.event, rough=True)
 
     @cached_property
     def n_star(self) -> int:
         """Nominal steps that follow the tilted ones."""
-        count = self.memory if self.choices.n_star is None else self.choices.n_star
+        count = self.cramer.memory if self.choices.n_star is None else self.choices.n_star
         self.describe(truncation=f"paths stop n* = {count:,} steps after the tilt ends. Raise n_star")
         return count
 

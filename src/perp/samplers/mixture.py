@@ -1,0 +1,71 @@
+"""The mixture sampler: unbiased, finite in time, and tuned by itself. It is not in the paper.
+
+1. While the gap is far above a typical D, take plain tilted steps. The tail is a pure power
+   there, so their likelihood ratios cancel and add no variance, however high the level.
+2. From there on, draw each step from a mixture of parts of its law (see `proposal`), weighted
+   towards the parts that the guide finds important, and carry the exact likelihood ratio.
+3. Score the weight when the gap turns negative, and minus the weight if it turns back.
+4. Once weight times importance is under a fraction g₀ of its starting value, play roulette:
+   keep the path with the chance that restores it to g₀.
+
+docs/methods.md gives the proofs.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from perp.arrays import Floats, Words
+from perp.models.model import Model
+from perp.samplers.base import MAX_WORK, Choices, Sampler
+from perp.samplers.dynamics import Block, dynamics
+from perp.samplers.guide import handover, solve_guide
+from perp.samplers.kernel.steer import TRACE_COLUMNS, steer
+from perp.samplers.proposal import make_proposal
+from perp.tally import Tally
+
+ROULETTE = 0.05  # g₀
+NO_TRACE = np.zeros((0, TRACE_COLUMNS))
+
+
+class Mixture(Sampler):
+    method = "mixture"
+
+    def __init__(self, model: Model, level: float, choices: Choices, reach: float = 0.0) -> None:
+        self.reach = reach  # the largest gap that paths will start from, if not the level's
+        super().__init__(model, level, choices)
+
+    def prepare(self) -> None:
+        self.guide = solve_guide(self.event, self.reach)
+        self.proposal = make_proposal(self.chain, self.guide, self.cramer.scale)
+        self.handover = handover(self.cramer)
+        self.tilts = max(self.event.gap, self.reach) > self.handover
+        self.tables = dynamics(self.chain, tilted=self.tilts)
+
+    def simulate(self, count: int, rng: Words) -> Tally:
+        gap = self.event.gap
+        log_size = 0.0 if gap < 0 else self.guide.at(gap, self.chain.start)
+        exponent = math.floor(max(log_size, -np.inf if self.tilts else -690) / math.log(2))
+        scores, steps = self.scores(count, gap, -exponent * math.log(2), rng)
+        return Tally.of(scores, steps, exponent)
+
+    def scores(
+        self, count: int, gap: float | Floats, log_weight: float | Floats, rng: Words,
+        trace: Floats = NO_TRACE,
+    ) -> tuple[Floats, int]:  # fmt: skip
+        """Unbiased for exp(log_weight)·P(D > gap), which should be near 1, and the steps taken."""
+        block, steps = Block(self.event, self.tables, count, gap), 0
+        paths = block.paths
+        if self.tilts and np.min(gap) > self.handover and not trace.size:
+            steps = self.finished(block.walk(-np.inf, self.handover, rng))
+            block.settle(self.proposal.least_floor)
+            weights = np.exp(block.log_weights(self.cramer.index) + log_weight)
+        else:
+            weights = np.full(count, np.exp(log_weight))
+        scores = weights * block.hit
+        steps += self.finished(
+            steer(self.proposal, paths.gap, paths.state, weights, scores, ROULETTE, MAX_WORK, rng, trace)
+        )
+        return scores, steps
