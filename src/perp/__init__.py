@@ -1,1 +1,69 @@
+"""Tail probabilities of perpetuities: GARCH, ruin and Kesten tails.
+
+The names in `__all__` are the public interface. Submodules are internal.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from perp.api.index import tail_constant, tail_index
+    from perp.api.paths import Path, conditional_expectation
+    from perp.api.quantile import quantile
+    from perp.api.tail import tail_probability
+    from perp.errors import MethodError, PerpError
+    from perp.models.file import load_model
+    from perp.models.garch import arch, from_arch, garch
+    from perp.models.model import Model
+    from perp.models.perpetuity import perpetuity
+    from perp.models.ruin import ruin
+    from perp.result import Result
+
+__all__ = [
+    "MethodError",
+    "Model",
+    "Path",
+    "PerpError",
+    "Result",
+    "arch",
+    "conditional_expectation",
+    "from_arch",
+    "garch",
+    "load_model",
+    "perpetuity",
+    "quantile",
+    "ruin",
+    "tail_constant",
+    "tail_index",
+    "tail_probability",
+]
+
+# Imported on first use: `perp --help` and the Snakefile must not pay for SciPy and Numba.
+_HOMES = {
+    "api.index": ("tail_constant", "tail_index"),
+    "api.paths": ("Path", "conditional_expectation"),
+    "api.quantile": ("quantile",),
+    "api.tail": ("tail_probability",),
+    "errors": ("MethodError", "PerpError"),
+    "models.file": ("load_model",),
+    "models.garch": ("arch", "from_arch", "garch"),
+    "models.model": ("Model",),
+    "models.perpetuity": ("perpetuity",),
+    "models.ruin": ("ruin",),
+    "result": ("Result",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"perp.{module}"), name)
+    raise AttributeError(f"module 'perp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -56,6 +56,21 @@ class Result(Record):
 
 
 @dataclass(frozen=True)
+class Quantile(Record):
+    """The level exceeded with `probability`, and the mean beyond it, each with its error."""
+
+    probability: float
+    quantile: float
+    std_error: float
+    expected_shortfall: float
+    shortfall_std_error: float
+    method: str
+    reliable: bool
+    warnings: list[str]
+    quantity: str
+
+
+@dataclass(frozen=True)
 class Traits:
     """What must be known of an estimator, beyond its tally, to report on it."""
 

@@ -40,15 +40,17 @@ class Tally:
             return cls(len(values), 0, steps)
         shift = max(math.frexp(largest)[1], -1000)
         unit = math.ldexp(1.0, -shift)
-        sizes = sizes[sizes > 0]
-        top = np.partition(sizes, -TOP)[-TOP:] if len(sizes) > TOP else sizes
+        hits = int(np.count_nonzero(sizes))
+        # The largest few of a part bound those of the whole, and spare a pass of sorting.
+        least = np.sort(sizes[: 8 * TOP])[-TOP:][0]
+        top = np.sort(sizes[sizes >= least] if least else sizes[sizes > 0])[-TOP:]
         deviations = values * unit
         total = float(deviations.sum())
         deviations -= total / len(values)
         spread = float(np.square(deviations, out=deviations).sum())
-        ordered = tuple((np.sort(top)[::-1] * unit).tolist())
+        ordered = tuple((top[::-1] * unit).tolist())
         return cls(
-            len(values), len(sizes), steps, exponent + shift, total, spread, leftover * unit, ordered
+            len(values), hits, steps, exponent + shift, total, spread, leftover * unit, ordered
         )
 
     def _at(self, exponent: int) -> Tally:

@@ -91,9 +91,32 @@ class Draw:
             return self
         piece = np.repeat(np.arange(len(parts)), parts)
         place = np.arange(len(piece)) - (np.cumsum(parts) - parts)[piece]
-        at = (place[:, None] + NODES) / parts[piece, None]
+        return self._parts(piece, place / parts[piece], 1 / parts[piece])
+
+    def aligned(self, spacing: float, chosen: Mask) -> Draw:
+        """The same law with the chosen pieces cut wherever log A passes a multiple of `spacing`."""
+        if not self.varies[GROWTH]:
+            return self
+        logs = np.log(self.values[GROWTH]) / spacing
+        start, end = evaluate(logs, np.array([0.0, 1.0])).T
+        first = np.floor(np.minimum(start, end))
+        cuts = ((np.floor(np.maximum(start, end)) - first) * chosen).astype(np.int64)
+        piece = np.repeat(np.arange(len(cuts)), cuts)
+        target = first[piece] + 1 + np.arange(len(piece)) - (np.cumsum(cuts) - cuts)[piece]
+        rise = (end - start)[piece]
+        at = (target - start[piece]) / rise
+        for _ in range(6):
+            at = np.clip(at - (evaluate(logs[piece], at[:, None])[:, 0] - target) / rise, 0, 1)
+        piece, low = np.append(np.arange(len(cuts)), piece), np.append(np.zeros(len(cuts)), at)
+        order = np.lexsort((low, piece))
+        piece, low = piece[order], low[order]
+        high = np.where(np.diff(piece, append=-1) == 0, np.roll(low, -1), 1.0)
+        return self._parts(piece, low, high - low)
+
+    def _parts(self, piece: Ints, low: Floats, width: Floats) -> Draw:
+        at = low[:, None] + width[:, None] * NODES
         values = np.stack([evaluate(column[piece], at) for column in self.values])
-        return replace(self, mass=self.mass[piece] / parts[piece], values=values)
+        return replace(self, mass=self.mass[piece] * width, values=values)
 
     def log_widths(self) -> Floats:
         """About how far log A moves across each piece."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from perp.arrays import Floats, Frozen
 from perp.errors import PerpError, within
-from perp.laws.draw import FLOOR, GROWTH, NEUTRAL, REWARD, Draw
+from perp.laws.draw import FLOOR, GROWTH, LARGEST, NEUTRAL, REWARD, Draw
 from perp.laws.families import Family
 from perp.laws.law import Continuous, Discrete, Law, OfDiscount
 from perp.laws.tabulate import DEEP, SHALLOW, tabulate
@@ -63,6 +63,12 @@ class Step:
     def mean_log_discount(self) -> float:
         weights, columns = self.draws[0].nodes
         return -np.inf if np.isinf(columns[GROWTH, weights > 0]).any() else self.log_moment(0)[1]
+
+    @cached_property
+    def vanishing(self) -> float:
+        """The chance that A is 0."""
+        weights, columns = self.draws[0].nodes
+        return float(weights[columns[GROWTH] >= LARGEST].sum())
 
     @cached_property
     def bounds(self) -> Floats:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from perp.arrays import Floats
-from perp.laws.draw import FLOOR, GROWTH, LARGEST, REWARD
+from perp.laws.draw import FLOOR, GROWTH, REWARD
 from perp.laws.step import Step
 
 
@@ -40,9 +40,7 @@ class Chain:
     @cached_property
     def has_atoms(self) -> bool:
         """Whether D may equal some value with positive probability."""
-        firsts = [step.draws[0] for step in self.steps]
-        vanishing = [draw.mass[draw.values[GROWTH, :, 0] >= LARGEST].sum() for draw in firsts]
-        return any(draw.discrete for draw in firsts) or max(vanishing) > 1e-6
+        return any(step.draws[0].discrete or step.vanishing > 1e-6 for step in self.steps)
 
     @cached_property
     def support(self) -> tuple[float, float]:

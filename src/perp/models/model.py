@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from perp.errors import PerpError
 from perp.laws.draw import FLOOR
 from perp.laws.step import Step
 from perp.models.chain import Chain, stationary_law
+
+Size = TypeVar("Size", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -123,14 +126,19 @@ class Model:
         asked = self.asked
         complement = level < 0 and asked.mirror is not None
         chain = self.mirror if complement else self.chain
-        size = abs(level) if complement else level
-        gap = asked.scale * size * abs(size) ** (asked.power - 1) - asked.shift
+        gap = self.gap_of(-level if complement else level)
         if not math.isfinite(gap):
             raise PerpError(f"the level {level:g} is beyond the range of floating point.")
-        if chain.has_atoms:
-            # At an atom, rounding must not turn D = gap into D > gap.
-            gap += (-1e-12 if complement else 1e-12) * (abs(gap) or chain.typical_reward)
+        # At an atom, rounding must not turn D = gap into D > gap.
+        if chain.has_atoms and gap:
+            gap += (-1e-12 if complement else 1e-12) * abs(gap)
+        elif chain.has_atoms:
+            gap = (1e-12 if chain.least_reward < 0 else 1e-30) * chain.typical_reward
         return Event(level, chain, gap, complement)
+
+    def gap_of(self, level: Size) -> Size:
+        asked = self.asked
+        return asked.scale * level * abs(level) ** (asked.power - 1) - asked.shift
 
     def level_of(self, gap: float) -> float:
         """The level that a gap on `chain` stands for."""

@@ -21,6 +21,10 @@ BLOCK_STEPS = 4_000_000  # some 10 to 20 ms
 MAX_BLOCK = 32_768
 MAX_WORK = 1_500_000_000  # steps in one block, beyond which the method is given up
 
+# Once glibc has freed one large array, it keeps freed memory of that size for reuse. Otherwise
+# each block's arrays come back as fresh pages, which cost a third of the time on short paths.
+np.empty(2**21)
+
 
 @dataclass(frozen=True)
 class Choices:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from perp.laws.draw import NEUTRAL, Draw
 from perp.models.chain import Chain
 from perp.models.model import Event
 from perp.samplers.base import MAX_WORK
+from perp.samplers.kernel.lanes import workspace
 from perp.samplers.kernel.urns import alias_tables, bits_for, pack
 from perp.samplers.kernel.walk import Dynamics, Paths, walk
 
@@ -53,7 +55,8 @@ class Block:
             np.full(count, event.gap if gap is None else gap, dtype=float),
             np.full(count, event.chain.start, dtype=np.int64),
             np.full(count, -np.inf),
-            np.zeros(count),
+            np.ones(count),
+            np.zeros(count, dtype=np.int64),
             np.zeros(count),
         )
 
@@ -61,7 +64,8 @@ class Block:
         self, tilt_above: float | Floats, stop_below: float, rng: Words, max_steps: int = NO_LIMIT
     ) -> int:
         above = np.full(self.event.chain.size, tilt_above, dtype=float)
-        return walk(self.tables, self.paths, above, float(stop_below), max_steps, MAX_WORK, rng)
+        least = max(stop_below, -sys.float_info.max)  # a gap of -inf ends a path too
+        return walk(self.tables, self.paths, above, least, max_steps, MAX_WORK, rng, workspace())
 
     def walk_nominally(self, max_steps: int, rng: Words) -> int:
         """Carry on the paths whose outcome is open."""
@@ -80,6 +84,11 @@ class Block:
     def hit(self) -> Mask:
         return self.paths.gap < 0
 
+    @cached_property
+    def log_growth(self) -> Floats:
+        """Minus the sum of log A over the tilted steps, once those are taken."""
+        return np.log(self.paths.product) + np.log(2) * self.paths.exponent
+
     def log_weights(self, power: float) -> Floats:
         """The log likelihood ratio of the tilted steps."""
-        return power * self.paths.log_growth + self.paths.log_ratio
+        return power * self.log_growth + self.paths.log_ratio

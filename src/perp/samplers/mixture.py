@@ -13,6 +13,7 @@ docs/methods.md gives the proofs.
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -22,11 +23,14 @@ from perp.models.model import Model
 from perp.samplers.base import MAX_WORK, Choices, Sampler
 from perp.samplers.dynamics import Block, dynamics
 from perp.samplers.guide import handover, solve_guide
+from perp.samplers.kernel.bits import generators
+from perp.samplers.kernel.lanes import workspace
 from perp.samplers.kernel.steer import TRACE_COLUMNS, steer
 from perp.samplers.proposal import make_proposal
 from perp.tally import Tally
 
 ROULETTE = 0.05  # g₀
+MAX_TRACE = 20_000_000
 NO_TRACE = np.zeros((0, TRACE_COLUMNS))
 
 
@@ -44,12 +48,34 @@ class Mixture(Sampler):
         self.tilts = max(self.event.gap, self.reach) > self.handover
         self.tables = dynamics(self.chain, tilted=self.tilts)
 
-    def simulate(self, count: int, rng: Words) -> Tally:
+    def at(self, level: float) -> Mixture:
+        """The same tables, for a nearby level on the same side of 0."""
+        moved = copy.copy(self)
+        moved.event = self.model.event(level)
+        return moved
+
+    def _exponent(self, tilts: bool) -> int:
+        """The power of 2 that the answer is expected to be near."""
         gap = self.event.gap
         log_size = 0.0 if gap < 0 else self.guide.at(gap, self.chain.start)
-        exponent = math.floor(max(log_size, -np.inf if self.tilts else -690) / math.log(2))
-        scores, steps = self.scores(count, gap, -exponent * math.log(2), rng)
-        return Tally.of(scores, steps, exponent)
+        return math.floor(max(log_size, -np.inf if tilts else -690) / math.log(2))
+
+    def simulate(self, count: int, rng: Words) -> Tally:
+        exponent = self._exponent(self.tilts)
+        return Tally.of(*self.scores(count, self.event.gap, -exponent * math.log(2), rng), exponent)
+
+    def trace(self, count: int, seed: np.random.SeedSequence) -> tuple[Floats, Floats, Tally]:
+        """Each path's score, every step taken, and the tally."""
+        exponent, room = self._exponent(False), 500_000
+        while True:
+            trace = np.empty((room, TRACE_COLUMNS))
+            log_weight = -exponent * math.log(2)
+            scores, steps = self.scores(count, self.event.gap, log_weight, generators(seed), trace)
+            if steps <= room:
+                return scores, trace[:steps], Tally.of(scores, steps, exponent)
+            if steps > MAX_TRACE:
+                raise self.unsuited("its paths are too long to record")
+            room = steps
 
     def scores(
         self, count: int, gap: float | Floats, log_weight: float | Floats, rng: Words,
@@ -66,6 +92,6 @@ class Mixture(Sampler):
             weights = np.full(count, np.exp(log_weight))
         scores = weights * block.hit
         steps += self.finished(
-            steer(self.proposal, paths.gap, paths.state, weights, scores, ROULETTE, MAX_WORK, rng, trace)
+            steer(self.proposal, paths.gap, paths.state, weights, scores, ROULETTE, MAX_WORK, rng, workspace(), trace)
         )
         return scores, steps

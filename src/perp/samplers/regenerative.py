@@ -14,11 +14,12 @@ import math
 
 import numpy as np
 
-from perp.arrays import Words
+from perp.arrays import Floats, Words
 from perp.samplers.base import MAX_WORK, Sampler
 from perp.samplers.dynamics import dynamics
-from perp.samplers.kernel.bits import LANES, generators
-from perp.samplers.kernel.cycles import advance, excursions
+from perp.samplers.kernel.bits import generators
+from perp.samplers.kernel.cycles import VALUE, cycles
+from perp.samplers.kernel.lanes import LANES, workspace
 from perp.tally import Tally
 
 
@@ -33,26 +34,27 @@ class Regenerative(Sampler):
         self.burn_in = self.cramer.memory
         if self.burn_in * LANES > MAX_WORK:
             raise self.unsuited("the forward chain forgets its start too slowly")
-        pilot = np.zeros(LANES)
-        advance(self.tables, pilot, self.burn_in, generators(np.random.SeedSequence(0)))
-        self.bound = max(float(np.quantile(pilot, 0.75)), self.chain.typical_reward)
+        # The chain has a first step of its own exactly when it has several states.
+        self.observe = 3 if self.chain.size > 1 else 0
+        self.bound = 0.0
+        values = self._run(np.zeros(LANES), 0, generators(np.random.SeedSequence(0)))[1]
+        self.bound = max(float(np.quantile(values, 0.75)), self.chain.typical_reward)
+
+    def _run(self, scores: Floats, starts: int, rng: Words) -> tuple[int, Floats]:
+        space = workspace()
+        steps = cycles(
+            self.tables, scores, self.burn_in, starts, self.bound, self.event.gap, self.tilt.power,
+            self.observe, MAX_WORK, rng, space,
+        )  # fmt: skip
+        return self.finished(steps), space[VALUE, :LANES]
 
     def simulate(self, count: int, rng: Words) -> Tally:
-        chain, power, level = self.chain, self.tilt.power, self.event.gap
-        observe = 3 if chain.size > 1 else 0  # the first step's tilted row
-        scores, steps = np.zeros(count), count * self.burn_in
-        for first in range(0, count, LANES):
-            mine = scores[first : first + LANES]
-            values = np.zeros(len(mine))
-            advance(self.tables, values, self.burn_in, rng)
-            steps += self.finished(
-                excursions(
-                    self.tables, values, mine, self.burn_in, self.bound, level, power, observe,
-                    MAX_WORK, rng,
-                )
-            )  # fmt: skip
+        power, level = self.tilt.power, self.event.gap
+        scores = np.zeros(count)
+        parts = [scores[first : first + LANES] for first in range(0, count, LANES)]
+        steps = sum(self._run(part, self.burn_in, rng)[0] for part in parts)
         log_scale = -power * math.log(max(level, self.bound)) - math.log(self.burn_in)
-        if observe:
-            log_scale += chain.steps[1].log_moment(power)[0]
+        if self.observe:
+            log_scale += self.chain.steps[1].log_moment(power)[0]
         exponent, fraction = divmod(log_scale / math.log(2), 1)
         return Tally.of(scores * 2**fraction, steps, int(exponent))

@@ -7,41 +7,33 @@ from numpy import uint64
 
 from perp.arrays import Words
 from perp.samplers.kernel.jit import inlined
-
-LANES = 256
+from perp.samplers.kernel.lanes import LANES, aligned
+from perp.samplers.kernel.simd import WIDTH, Pack, load, store
 
 
 def generators(seed: np.random.SeedSequence) -> Words:
-    """The four state words of each lane, laid out word by word."""
-    return np.random.PCG64DXSM(seed).random_raw(4 * LANES)
+    """The state of every lane: for each pack, four packs of words."""
+    state = aligned(4 * LANES).view(np.uint64)
+    state[:] = np.random.PCG64DXSM(seed).random_raw(4 * LANES)
+    return state
 
 
 @inlined
-def _rotate(word: uint64, by: int) -> uint64:
-    return (word << uint64(by)) | (word >> uint64(64 - by))
+def _rotate(word: Pack, by: int) -> Pack:
+    return (word << by) | (word >> (64 - by))
 
 
 @inlined
-def next_word(rng: Words, lane: uint64) -> uint64:
-    b, c, d = lane + uint64(LANES), lane + uint64(2 * LANES), lane + uint64(3 * LANES)
-    s0, s1, s2, s3 = rng[lane], rng[b], rng[c], rng[d]
-    word = _rotate(s0 + s3, 23) + s0
-    s2 ^= s0
-    s3 ^= s1
-    rng[lane] = s0 ^ s3
-    rng[b] = s1 ^ s2
-    rng[c] = s2 ^ (s1 << uint64(17))
-    rng[d] = _rotate(s3, 45)
-    return word
-
-
-@inlined
-def fill(rng: Words, words: Words, lanes: uint64) -> None:
-    for lane in range(lanes):
-        words[lane] = next_word(rng, uint64(lane))
-
-
-@inlined
-def uniform(word: uint64) -> float:
-    """A number in [0, 1), from the word's top 53 bits."""
-    return np.int64(word >> uint64(11)) * 2.0**-53
+def next_words(rng: Words, first: int) -> Pack:
+    """A word for each lane of the pack that starts at `first`."""
+    a = uint64(4) * uint64(first)
+    b, c, d = a + uint64(WIDTH), a + uint64(2 * WIDTH), a + uint64(3 * WIDTH)
+    s0, s1 = load(rng, a), load(rng, b)
+    s2, s3 = load(rng, c), load(rng, d)
+    words = _rotate(s0 + s3, 23) + s0
+    s2, s3 = s2 ^ s0, s3 ^ s1
+    store(rng, a, s0 ^ s3)
+    store(rng, b, s1 ^ s2)
+    store(rng, c, s2 ^ (s1 << 17))
+    store(rng, d, _rotate(s3, 45))
+    return words

@@ -3,44 +3,45 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy import uint64
 
 from perp.arrays import Floats, Words
-from perp.samplers.kernel.bits import LANES, fill, next_word
 from perp.samplers.kernel.jit import compiled, inlined
+from perp.samplers.kernel.lanes import LANES, packs
+from perp.samplers.kernel.simd import load, store, where
 from perp.samplers.kernel.urns import draw
-from perp.samplers.kernel.walk import Dynamics
+from perp.samplers.kernel.walk import Dynamics, pick_pieces
+
+# Rows of the workspace
+VALUE, _GROWTH, _REWARD, _FLOOR, _TICKET = range(5)
 
 
 @inlined
 def _forward(
-    dynamics: Dynamics, row: int, value: float, rng: Words, words: Words, lane: uint64
-) -> tuple[float, float]:
-    """The next value and 1/A. The first draw takes the lane's word from `words`."""
-    urns, first = dynamics.urns, row * dynamics.draws
-    general = urns.rest.size > 0
-    growth, reward, floor = draw(urns, urns.places[uint64(first)], words[lane], general)
-    for later in range(1, dynamics.draws):
-        _, paid, least = draw(urns, urns.places[uint64(first + later)], next_word(rng, lane), general)
-        reward, floor = reward + paid, max(floor, least)
-    return (reward + max(value, floor)) / growth, growth
+    dynamics: Dynamics, row: Words, before: Floats, after: Floats, rng: Words, space: Floats, lanes: int
+) -> None:
+    """One step from `before` to `after`, leaving 1/A in the workspace."""
+    growth, reward, floor = space[_GROWTH], space[_REWARD], space[_FLOOR]
+    ticket = space[_TICKET].view(np.uint64)
+    for stage in range(dynamics.draws):
+        pick_pieces(dynamics, stage, row, False, ticket, rng, lanes)
+        for i in packs(lanes):
+            factor, paid, least = draw(dynamics.urns, load(ticket, i))
+            if stage:
+                paid, least = paid + load(reward, i), where(least > load(floor, i), least, load(floor, i))
+            else:
+                store(growth, i, factor)
+            store(reward, i, paid)
+            store(floor, i, least)
+    for i in packs(lanes):
+        value, least = load(before, i), load(floor, i)
+        store(after, i, (load(reward, i) + where(value > least, value, least)) / load(growth, i))
 
 
 @compiled
-def advance(dynamics: Dynamics, values: Floats, steps: int, rng: Words) -> None:
-    """Take `steps` nominal steps from each of up to LANES values."""
-    words, count = np.empty(LANES, np.uint64), uint64(values.size)
-    for _ in range(steps):
-        fill(rng, words, count)
-        for i in range(count):
-            values[i] = _forward(dynamics, 0, values[i], rng, words, uint64(i))[0]
-
-
-@compiled
-def excursions(
+def cycles(
     dynamics: Dynamics,
-    values: Floats,
     scores: Floats,
+    burn_in: int,
     starts: int,
     bound: float,
     level: float,
@@ -48,50 +49,48 @@ def excursions(
     observe: int,
     max_work: int,
     rng: Words,
+    space: Floats,
 ) -> int:
-    """Move up to LANES nominal chains `starts` steps, with an excursion from each value <= `bound`.
+    """Run a nominal chain for each of up to LANES scores, in row VALUE of the workspace.
 
-    An excursion is tilted until it passes `level`, and ends on its return. Each visit above
-    `level` adds its weight, times level**power, to the chain's score. If `observe` is not 0, it is
-    the row of a tilted last step that maps the chain to the quantity asked.
+    After `burn_in` steps, each of the next `starts` values that is at most `bound` begins an
+    excursion, which is tilted until it passes `level` and ends on its return. Each visit above
+    `level` adds its weight, times max(level, bound)**power, to the chain's score. If `observe` is
+    not 0, it is the row of a tilted last step that maps the chain to the quantity asked.
     """
-    words, count = np.empty(LANES, np.uint64), uint64(values.size)
-    value, product = np.empty(LANES), np.empty(LANES)
-    owner, tilted = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
-    unit, work, lanes = max(level, bound), 0, 0
-    chain, started = values.size, 0
+    whole = space.view(np.uint64)
+    values, growth, value, seen, product = space[VALUE], space[_GROWTH], space[5], space[6], space[7]
+    nominal, tilted, observed, owner = whole[8], whole[9], whole[10], whole[11]
+    observed[:] = observe
+    chains, chain, lanes, work = scores.size, scores.size, 0, 0
+    to_go = burn_in + starts
 
-    while started < starts or chain < values.size or lanes > 0:
-        while lanes < LANES and (started < starts or chain < values.size):
-            if chain == values.size:
-                fill(rng, words, count)
-                for i in range(count):
-                    values[i] = _forward(dynamics, 0, values[i], rng, words, uint64(i))[0]
-                chain, started, work = 0, started + 1, work + values.size
-            if values[chain] <= bound:
-                value[lanes], product[lanes], owner[lanes] = values[chain], unit, chain
-                tilted[lanes] = level > bound
-                lanes += 1
-            chain += 1
+    while to_go or chain < chains or lanes:
+        while lanes < LANES and (to_go or chain < chains):
+            if chain == chains:
+                _forward(dynamics, nominal, values, values, rng, space, chains)
+                to_go, work = to_go - 1, work + chains
+                chain = 0 if to_go < starts else chains
+                continue
+            value[lanes], product[lanes], owner[lanes] = values[chain], max(level, bound), chain
+            tilted[lanes] = level > bound
+            lanes, chain = lanes + (values[chain] <= bound), chain + 1
         if work > max_work:
             return -1
         work += lanes
 
-        fill(rng, words, uint64(lanes))
-        for lane in range(lanes):
-            seen, growth = value[lane], 1.0
-            if observe:
-                seen, growth = _forward(dynamics, observe, seen, rng, words, uint64(lane))
-            if seen > level:
-                scores[owner[lane]] += (product[lane] * growth) ** power
         if observe:
-            fill(rng, words, uint64(lanes))
+            _forward(dynamics, observed, value, seen, rng, space, lanes)
+        for lane in range(lanes):
+            if (seen[lane] if observe else value[lane]) > level:
+                scores[owner[lane]] += (product[lane] * (growth[lane] if observe else 1.0)) ** power
+        _forward(dynamics, tilted, value, value, rng, space, lanes)
         kept = 0
         for lane in range(lanes):
-            after, growth = _forward(dynamics, tilted[lane], value[lane], rng, words, uint64(lane))
+            after = value[lane]
             value[kept], owner[kept] = after, owner[lane]
-            product[kept] = product[lane] * (growth if tilted[lane] else 1.0)
-            tilted[kept] = tilted[lane] & (after <= level)
+            product[kept] = product[lane] * (growth[lane] if tilted[lane] else 1.0)
+            tilted[kept] = tilted[lane] if after <= level else np.uint64(0)
             kept += after > bound
         lanes = kept
     return work

@@ -14,9 +14,11 @@ import numpy as np
 from numpy import uint64
 
 from perp.arrays import Floats, Ints, Words
-from perp.laws.draw import FLOOR, GROWTH, REWARD, Draw
+from perp.laws.draw import FLOOR, REWARD, Draw
 from perp.laws.polynomials import coefficients
 from perp.samplers.kernel.jit import compiled, inlined
+from perp.samplers.kernel.lanes import aligned
+from perp.samplers.kernel.simd import ONE, WIDTH, Pack, gather, records, reinterpret, where
 
 _THRESHOLD_BITS = 40
 _ALIAS = 2**24 - 1
@@ -29,7 +31,8 @@ class Urns(NamedTuple):
     places: Words
     alias: Words
     pieces: Floats  # a cache line each: growth's six coefficients, the reward and the floor
-    rest: Floats  # the higher coefficients of the reward and the floor, or empty if all are 0
+    rewards: Floats  # the same layout for a reward's higher coefficients; empty if all are 0
+    floors: Floats
 
 
 def bits_for(count: int) -> int:
@@ -77,14 +80,6 @@ def _vose(tickets: Ints) -> Words:
     return entries
 
 
-def aligned(shape: tuple[int, int]) -> Floats:
-    """Zeros that start on a cache line."""
-    size = shape[0] * shape[1]
-    raw = np.zeros(size + 8)
-    skip = -raw.ctypes.data % 64 // 8
-    return raw[skip : skip + size].reshape(shape)
-
-
 def pack(draws: Sequence[Draw], labels: Sequence[Ints] | None = None, groups: int = 1) -> Urns:
     """Urn `d * groups + g` holds the pieces of draw d that are labelled g."""
     if labels is None:
@@ -109,42 +104,49 @@ def pack(draws: Sequence[Draw], labels: Sequence[Ints] | None = None, groups: in
             offset += weights.size
         places[index, : len(sizes)] = starts * 64 + bits
         targets.append(starts[label] + rank)
-    general = any(draw.varies[[REWARD, FLOOR]].any() for draw in draws)
-    pieces, rest = aligned((offset, 8)), np.zeros((offset if general else 0, 10))
+    tables = [aligned(WIDTH * offset)] + [
+        aligned(WIDTH * offset * any(draw.varies[column] for draw in draws))
+        for column in (REWARD, FLOOR)
+    ]
     for draw, target in zip(draws, targets, strict=True):
-        growth, reward, floor = (coefficients(draw.values[c]) for c in (GROWTH, REWARD, FLOOR))
-        pieces[target] = np.hstack([growth, reward[:, :1], floor[:, :1]])
-        if general:
-            rest[target] = np.hstack([reward[:, 1:], floor[:, 1:]])
-    return Urns(places.ravel(), np.concatenate(entries), pieces.ravel(), rest.ravel())
+        growth, reward, floor = (coefficients(column) for column in draw.values)
+        parts = (np.hstack([growth, reward[:, :1], floor[:, :1]]), reward[:, 1:], floor[:, 1:])
+        for table, part in zip(tables, parts, strict=True):
+            if table.size:
+                table.reshape(-1, WIDTH)[target, : part.shape[1]] = part
+    return Urns(places.ravel(), np.concatenate(entries), *tables)
 
 
 @inlined
-def pick(alias: Words, offset: uint64, bits: uint64, word: uint64) -> uint64:
-    """The column that `word` draws from the urn at `offset`."""
+def pick(alias: Words, offset: Pack, bits: Pack, word: Pack) -> Pack:
+    """The column that each word draws from the urn at `offset`."""
     column = word >> (uint64(64) - bits)
-    entry = alias[offset + column]
-    return column if (word << bits) | uint64(_ALIAS) < entry else entry & uint64(_ALIAS)
+    entry = gather(alias, offset + column)
+    return where((word << bits) | _ALIAS < entry, column, entry & _ALIAS)
 
 
 @inlined
-def _quartic(terms: Floats, at: uint64, x: float) -> float:
-    value = terms[at + uint64(4)] * x + terms[at + uint64(3)]
-    value = value * x + terms[at + uint64(2)]
-    value = value * x + terms[at + uint64(1)]
-    return value * x + terms[at]
-
-
-@inlined
-def draw(urns: Urns, place: uint64, word: uint64, general: bool) -> tuple[float, float, float]:
-    """Growth, reward and floor. `general` says that `urns.rest` is in use."""
+def pick_piece(urns: Urns, place: Pack, word: Pack) -> Pack:
+    """A ticket for `draw`: the piece in the top bits, and the position within it below."""
     offset = place >> uint64(6)
     piece = offset + pick(urns.alias, offset, place & uint64(63), word)
-    x = np.int64(word & uint64(_POSITION)) * 2.0**-28 + 2.0**-29
-    pieces, at = urns.pieces, piece * uint64(8)
-    growth = _quartic(pieces, at + uint64(1), x) * x + pieces[at]
-    reward, floor = pieces[at + uint64(6)], pieces[at + uint64(7)]
-    if general:
-        reward += _quartic(urns.rest, piece * uint64(10), x) * x
-        floor += _quartic(urns.rest, piece * uint64(10) + uint64(5), x) * x
-    return growth, reward, floor
+    return (piece << 31) | (word & _POSITION)
+
+
+@inlined
+def _higher_terms(table: Floats, start: Pack, x: Pack) -> Pack:
+    c1, c2, c3, c4, c5, _, _, _ = records(table, start)
+    return ((((c5 * x + c4) * x + c3) * x + c2) * x + c1) * x
+
+
+@inlined
+def draw(urns: Urns, ticket: Pack) -> tuple[Pack, Pack, Pack]:
+    """Growth, reward and floor."""
+    start = ticket >> 28
+    x = reinterpret(((ticket & _POSITION) << 24) | ONE) - (1 - 2.0**-29)
+    c0, c1, c2, c3, c4, c5, reward, floor = records(urns.pieces, start)
+    if urns.rewards.size:
+        reward = reward + _higher_terms(urns.rewards, start, x)
+    if urns.floors.size:
+        floor = floor + _higher_terms(urns.floors, start, x)
+    return ((((c5 * x + c4) * x + c3) * x + c2) * x + c1) * x + c0, reward, floor

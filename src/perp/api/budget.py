@@ -1,0 +1,149 @@
+"""When to stop simulating, and the loop that runs blocks until then."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+
+from perp.errors import PerpError
+from perp.result import MIN_EFFECTIVE_SAMPLES, mean_and_error
+from perp.tally import Tally
+
+Seed = int | np.random.SeedSequence | np.random.Generator | None
+Progress = Callable[[float], None]
+
+DEFAULT_REL_ERROR = 1e-3
+DEFAULT_CAP = 10.0  # seconds, when no budget at all is given
+PRECISION_CAP = 60.0  # seconds, when only `rel_error` is given
+
+
+def positive(key: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise PerpError(f"expected a positive number, not {value!r}.", key)
+    return float(value)
+
+
+def whole(key: str, value: object) -> int:
+    if not positive(key, value).is_integer():
+        raise PerpError(f"expected a whole number, not {value!r}.", key)
+    return int(value)  # type: ignore[call-overload]
+
+
+def seed_sequence(rng: Seed) -> np.random.SeedSequence:
+    if isinstance(rng, np.random.SeedSequence):
+        return rng
+    if isinstance(rng, np.random.Generator):
+        return np.random.SeedSequence(rng.integers(2**63, size=2).tolist())
+    if rng is not None and (not isinstance(rng, Integral) or rng < 0):
+        raise PerpError(f"expected a seed of 0 or more, or a Generator, not {rng!r}.", "rng")
+    return np.random.SeedSequence(rng)
+
+
+def child(seed: np.random.SeedSequence, key: int | float) -> np.random.SeedSequence:
+    """A stream named by `key`. A float is named by its bits."""
+    parts = divmod(int(np.float64(key).view(np.uint64)), 2**32) if isinstance(key, float) else (key,)
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *parts))
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Stop at whichever comes first."""
+
+    samples: float = math.inf
+    seconds: float = math.inf  # of simulation, summed over workers
+    rel_error: float = 0.0
+    jobs: int = 1
+
+    @classmethod
+    def of(cls, samples: object, seconds: object, rel_error: object, jobs: object) -> Budget:
+        workers = whole("jobs", jobs)
+        if samples is None and seconds is None:
+            if rel_error is None:
+                return cls(seconds=DEFAULT_CAP, rel_error=DEFAULT_REL_ERROR, jobs=workers)
+            seconds = PRECISION_CAP
+        if samples is not None and seconds is not None:
+            raise PerpError("give `samples` or `seconds`, not both.")
+        return cls(
+            math.inf if samples is None else whole("samples", samples),
+            math.inf if seconds is None else positive("seconds", seconds),
+            0.0 if rel_error is None else positive("rel_error", rel_error),
+            workers,
+        )
+
+
+class Run:
+    """Blocks merged in order, so that a count or a precision gives the same bits at any `jobs`."""
+
+    def __init__(self, budget: Budget, progress: Progress | None = None) -> None:
+        self.budget, self.progress = budget, progress
+        self.tally, self.seconds = Tally(), 0.0
+        self._spent, self._over, self._lock = 0.0, False, threading.Lock()
+
+    @property
+    def rel_error(self) -> float:
+        if self.tally.effective_samples < 4 * MIN_EFFECTIVE_SAMPLES or self.tally.total <= 0:
+            return math.inf
+        mean, error = mean_and_error(self.tally)
+        return error / mean
+
+    def __call__(
+        self,
+        block: Callable[[int, np.random.SeedSequence], Tally],
+        size: int,
+        seed: np.random.SeedSequence,
+    ) -> Tally:
+        budget = self.budget
+
+        def timed(index: int) -> tuple[Tally, float]:
+            if self._over or self._spent >= budget.seconds:
+                return Tally(), 0.0
+            began = time.perf_counter()
+            tally = block(int(min(size, budget.samples - index * size)), child(seed, index))
+            seconds = time.perf_counter() - began
+            with self._lock:
+                self._spent += seconds
+            return tally, seconds
+
+        def wanted(index: int) -> bool:
+            return not self._over and self._spent < budget.seconds and index * size < budget.samples
+
+        try:
+            for tally, seconds in _mapped(timed, itertools.takewhile(wanted, itertools.count()), budget.jobs):
+                if self._over:
+                    continue
+                self.tally, self.seconds = self.tally + tally, self.seconds + seconds
+                precision = budget.rel_error / self.rel_error
+                self._over = precision >= 1
+                if self.progress:
+                    shares = self.tally.count / budget.samples, self.seconds / budget.seconds
+                    self.progress(min(max(*shares, precision**2), 1))
+        finally:
+            self._over = True
+        return self.tally
+
+    @property
+    def shortfall(self) -> list[str]:
+        """A warning, if a precision was asked for and not reached."""
+        target = self.budget.rel_error
+        if not target or self.rel_error <= target:
+            return []
+        return [f"Stopped after {self.seconds:.3g} s, before reaching a relative error of {target:g}."]
+
+
+def _mapped(
+    function: Callable[[int], tuple[Tally, float]], indices: Iterator[int], jobs: int
+) -> Iterator[tuple[Tally, float]]:
+    if jobs == 1:
+        return map(function, indices)
+    from joblib import Parallel, delayed
+
+    # The kernels release the GIL, so threads run side by side and share their tables.
+    pool = Parallel(n_jobs=jobs, backend="threading", return_as="generator", batch_size=1)
+    return pool(delayed(function)(index) for index in indices)

@@ -1,0 +1,97 @@
+"""The commands, their flags and their help."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+from perp import __version__
+from perp.methods import METHODS
+
+_EXAMPLES = {
+    "index": ["garch.yaml"],
+    "tail": [
+        "garch.yaml --level 0.05 --level 0.2",
+        "ruin.yaml --level 30 --method mixture --rel-error 0.001 --seed 1 --json",
+        "garch.yaml --level 0.01 --level 1 --plot tail.pdf",
+    ],
+    "quantile": ["garch.yaml --probability 1e-4"],
+    "paths": ["regimes.yaml --level 1e4 --plot paths.png"],
+    "init": ["study && cd study && snakemake --cores 2"],
+}
+_MODEL = """a model file is YAML, for example:
+  kind: garch
+  omega: 1e-6
+  alpha: 0.08
+  beta: 0.9
+  noise: {law: t, df: 7}
+  of: loss"""
+
+
+def _examples(*commands: str, most: int = 9) -> str:
+    lines = [f"  perp {name} {line}" for name in commands for line in _EXAMPLES[name][:most]]
+    return "\n".join(["examples:", *lines])
+
+
+def parser() -> argparse.ArgumentParser:
+    common: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    root = argparse.ArgumentParser(
+        prog="perp",
+        description="Tail probabilities of perpetuities: GARCH, ruin and Kesten tails.",
+        epilog=f"{_examples(*_EXAMPLES, most=1)}\n\n{_MODEL}",
+        **common,
+    )
+    root.add_argument("--version", action="version", version=f"perp {__version__}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, epilog=_examples(name), **common)
+        # argparse would take a level such as -1e-3 for a flag.
+        sub._negative_number_matcher = re.compile(r"-\.?\d")
+        if name != "init":
+            sub.add_argument("model", type=Path, metavar="MODEL", help="a YAML model file")
+            sub.add_argument("--json", action="store_true", help="print JSON in place of text")
+            sub.add_argument("--seed", type=int, metavar="K", help="make a simulation repeatable")
+        return sub
+
+    command("index", "the tail index and the constant of the power law")
+
+    tail = command("tail", "the probability of exceeding a level")
+    _several(tail, "--level", "X", "the level; repeat it for several")
+    _budget(tail, METHODS)
+    tail.add_argument("--plot", type=Path, metavar="FILE", help="draw the tail to a PDF, PNG or SVG")
+    paper = tail.add_argument_group("the paper's free choices")
+    paper.add_argument("--a", type=float, default=0.9, help="state_independent: tilt up to this share of the level")
+    paper.add_argument("--n-star", type=float, metavar="N", help="state_independent: nominal steps after that")
+    paper.add_argument("--max-steps", type=float, metavar="N", help="crude: the length of a path")
+
+    quantile = command("quantile", "the level with a given tail probability, and the expected shortfall")
+    _several(quantile, "--probability", "P", "the tail probability, such as 1e-4; repeat it for several")
+    _budget(quantile, ("auto", "solver", "mixture"))
+
+    paths = command("paths", "how the event comes about: time to cross, and time in each regime")
+    paths.add_argument("--level", required=True, metavar="X", help="the level")
+    paths.add_argument("--samples", type=float, default=20_000, metavar="N", help="paths (default 20000)")
+    paths.add_argument("--plot", type=Path, metavar="FILE", help="draw typical paths to a PDF, PNG or SVG")
+
+    command("init", "make a study folder, in which Snakemake reproduces the paper").add_argument(
+        "folder", type=Path, metavar="DIR", help="a new folder, or one that has none of the study's files"
+    )
+    return root
+
+
+def _several(command: argparse.ArgumentParser, flag: str, name: str, text: str) -> None:
+    command.add_argument(flag, action="append", required=True, metavar=name, help=text)
+
+
+def _budget(command: argparse.ArgumentParser, methods: tuple[str, ...]) -> None:
+    command.add_argument("--method", default="auto", metavar="M", help=f"{', '.join(methods)} (default auto)")
+    group = command.add_argument_group(
+        "budget of a simulation", "by default, a relative error of 0.001 or 10 seconds"
+    )
+    group.add_argument("--seconds", type=float, metavar="S", help="time, summed over jobs")
+    group.add_argument("--samples", type=float, metavar="N", help="replicates")
+    group.add_argument("--rel-error", type=float, metavar="E", help="standard error over estimate, within 60 s or --seconds")
+    group.add_argument("--jobs", type=int, default=1, metavar="J", help="threads (default 1)")

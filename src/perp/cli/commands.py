@@ -1,0 +1,164 @@
+"""Each command: one call to the library, printed as text or JSON."""
+
+from __future__ import annotations
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import perp
+from perp.api.budget import Progress
+from perp.api.tail import Interrupted
+from perp.cli import text
+from perp.errors import PerpError, within
+from perp.models import values
+from perp.models.model import Model
+
+
+def run(arguments: Namespace) -> int:
+    plot = getattr(arguments, "plot", None)
+    if plot is not None:
+        _require_drawable(plot)
+    model = perp.load_model(arguments.model)
+    commands = {"index": _index, "tail": _tail, "quantile": _quantile, "paths": _paths}
+    return commands[arguments.command](model, arguments)
+
+
+def _require_drawable(path: Path) -> None:
+    if path.suffix.lower() not in (".pdf", ".png", ".svg"):
+        raise PerpError(f"{path} must end in .pdf, .png or .svg.", "--plot")
+    if not path.parent.is_dir():
+        raise PerpError(f"there is no folder {path.parent}.", "--plot")
+
+
+@contextmanager
+def _bar() -> Iterator[Progress | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}% |{bar}| {elapsed}<{remaining}  Ctrl-C prints the estimate so far"
+    with tqdm(total=1.0, bar_format=layout, delay=0.5, leave=False) as bar:
+        yield lambda share: bar.update(max(share - bar.n, 0))
+
+
+def _until_interrupted(work: Callable[[Progress | None], list[Any]]) -> tuple[list[Any], int]:
+    """The results, whole or so far, and the exit status."""
+    try:
+        with _bar() as progress:
+            return work(progress), 0
+    except Interrupted as stop:
+        if not stop.results:
+            raise
+        return stop.results, 130
+
+
+def _show(arguments: Namespace, data: object, words: str) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False) if arguments.json else words, flush=True)
+
+
+def _budget(arguments: Namespace) -> dict[str, Any]:
+    names = ("method", "samples", "seconds", "rel_error", "jobs")
+    return {"rng": arguments.seed, **{name: getattr(arguments, name) for name in names}}
+
+
+def _index(model: Model, arguments: Namespace) -> int:
+    law = perp.tail_constant(model, rng=arguments.seed or 0)
+    _show(arguments, law.to_dict(), text.power_law(law))
+    return 0
+
+
+def _tail(model: Model, arguments: Namespace) -> int:
+    options = _budget(arguments) | {name: getattr(arguments, name) for name in ("a", "n_star", "max_steps")}
+    results, status = _until_interrupted(
+        lambda progress: perp.tail_probability(model, list(arguments.level), progress=progress, **options)
+    )
+    _show(arguments, [result.to_dict() for result in results], text.tails(results))
+    if arguments.plot and not status:
+        from perp.report.answers import draw_tail
+
+        levels = [result.level for result in results]
+        draw_tail(results, _curve(model, min(levels), max(levels), arguments.seed), arguments.plot)
+    return status
+
+
+def _curve(model: Model, low: float, high: float, seed: int | None) -> list[perp.Result]:
+    """The tail between and a little beyond the levels asked."""
+    if low > 0:
+        room = 3 if high < 10 * low else 1.2
+        levels = np.geomspace(low / room, high * room, 25)
+    else:
+        room = 0.2 * (high - low) or model.level_of(model.chain.typical_reward) + abs(low)
+        levels = np.linspace(low - room, high + room, 25)
+    return perp.tail_probability(model, levels, samples=4000, rng=seed)
+
+
+def _quantile(model: Model, arguments: Namespace) -> int:
+    with within("probability"):
+        probabilities = values.numbers(arguments.probability)
+
+    def work(progress: Progress | None) -> list[Any]:
+        found: list[Any] = []
+        report = progress and (lambda share: progress((len(found) + share) / len(probabilities)))
+        try:
+            for probability in probabilities:
+                found.append(perp.quantile(model, probability, progress=report, **_budget(arguments)))
+        except KeyboardInterrupt as stop:
+            raise Interrupted(found + getattr(stop, "results", [])) from None
+        return found
+
+    results, status = _until_interrupted(work)
+    _show(arguments, [result.to_dict() for result in results], text.quantiles(results))
+    return status
+
+
+def _paths(model: Model, arguments: Namespace) -> int:
+    from perp.api.paths import typical_paths
+
+    with within("level"):
+        level = values.number(arguments.level)
+    count = len(model.states)
+
+    def times(path: perp.Path) -> np.ndarray:
+        return np.append(path.steps, np.bincount(path.states, minlength=count))
+
+    (found,), status = _until_interrupted(
+        lambda progress: [
+            perp.conditional_expectation(
+                model, level, times, samples=arguments.samples, rng=arguments.seed, progress=progress
+            )
+        ]
+    )
+    if not found.probability.hits:
+        raise PerpError("no path reached this level. Lower it, or raise --samples.", "level")
+    figures = [
+        {"estimate": mean, "std_error": error}
+        for mean, error in zip(found.estimate.tolist(), found.std_error.tolist(), strict=True)
+    ]
+    summary = {
+        "quantity": model.quantity,
+        "level": level,
+        "probability": found.probability.to_dict(),
+        "time_to_cross": figures[0],
+        "time_in_state": [
+            {"state": name, **figure, "usual_share": share}
+            for name, figure, share in zip(model.states, figures[1:], model.stationary.tolist(), strict=True)
+        ],
+        "reliable": found.reliable,
+        "warnings": found.warnings,
+    }
+    backward = model.forward or model.quantity.startswith("stationary")
+    _show(arguments, summary, text.paths(summary, backward))
+    if arguments.plot and not status:
+        from perp.report.answers import draw_paths
+
+        paths = typical_paths(model, level, 12, arguments.seed)
+        draw_paths(paths, model, level, backward, arguments.plot)
+    return status
