@@ -106,7 +106,7 @@ class Cramer:
     @cached_property
     def forgetting_rate(self) -> float:
         """Chernoff's rate: the terms after the n-th matter with a chance near exp(-rate·n)."""
-        top = min(self.root or 8.0, self.term_limit * 0.99)
+        top = min(self.root or 1.0, self.term_limit * 0.99, 1.0)
         if top == 0:
             drifts = [step.mean_log_discount for step in self._steps]
             return float(np.clip(-np.mean(drifts) / 16, 1e-3, 1))

@@ -108,6 +108,8 @@ def _from_scipy(law: Frozen) -> Law:
         raise PerpError(f"each parameter of {law.dist.name} must be a single number.")
     if np.isnan(support).any():
         raise PerpError(f"these parameters are not valid for scipy.stats.{law.dist.name}.")
+    if law.dist.name == "vonmises":  # the same law, without its periodic density
+        return Continuous(stats.vonmises_line(*law.args, **law.kwds))
     if isinstance(law.dist, stats.rv_continuous):
         return Continuous(law)
     if hasattr(law.dist, "xk"):

@@ -72,13 +72,18 @@ class _Half:
         limits = []
         for index, sizes in enumerate(self.sizes(depths)):
             deepest = depths[max(np.sum(np.logical_and.accumulate(sizes < 660)) - 1, 0)]
-            three = deepest * np.array([0.25, 0.5, 1])
-            rise = np.diff(self.sizes(three)[index])
-            near, far = np.log(2) * np.diff(three) / np.maximum(rise, 1e-300)
-            if rise[1] < 1e-9 or far > 1.12 * near:
+            # Each slope spans a halving of the depth, from the deepest up.
+            marks = deepest * 0.5 ** np.arange(6)
+            rise = -np.diff(self.sizes(np.maximum(marks, 1))[index])
+            slopes = np.log(2) * marks[1:] / np.maximum(rise, 1e-200)
+            # SciPy's last digits go first at the very end, so a steady stretch is believed.
+            change = np.where(rise[:-1] > 1e-9, np.abs(slopes[:-1] / slopes[1:] - 1), np.inf)
+            if change.min() < 1e-3:
+                limits.append(float(f"{slopes[change.argmin()]:.11g}"))
+            elif rise[0] < 1e-9 or slopes[0] > 1.12 * slopes[1]:
                 limits.append(np.inf)
             else:
-                limits.append(0.0 if far < 0.85 * near else float(f"{far:.11g}"))
+                limits.append(0.0 if slopes[0] < 0.85 * slopes[1] else float(slopes[0]))
         return limits[0], limits[1]
 
     def edges(self) -> Floats:
@@ -105,7 +110,7 @@ class _Half:
             # When halving helps neither half, what is left is the rounding of the law itself.
             stalled = (error > before / 3) & (error < 1e-3)
             stalled &= np.roll(stalled, len(stalled) // 2)
-            split = failed & ~stalled & (mass > 2.0**-30 * high) & (len(low) < 20_000)
+            split = failed & ~stalled & (mass > 2.0**-30 * high) & (len(low) < 8000)
             wild = ~(error < 1e-2)
             values[:, wild] = values[:, wild, ORDER + 1 : ORDER + 2]
             masses.append(mass[~split])

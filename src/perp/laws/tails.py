@@ -97,7 +97,11 @@ class Tail:
             return
         grid = np.linspace(0, reach, int(2 * reach) + 2)
         least = 2.0 ** -min(depth + 45, 1030)
-        alive = np.flatnonzero(self._density(grid[1:]) > least)
+        seen = self._density(grid[1:])
+        # A density that recovers after all but vanishing is rounding error.
+        vanished = (seen < 1e-20 * np.maximum.accumulate(seen)) & np.isinf(self._end)
+        recovers = np.append(False, (np.diff(seen) > 0) & vanished[:-1])
+        alive = np.flatnonzero((seen > least) & ~np.logical_or.accumulate(recovers))
         grid = grid[: (alive[-1] + 1 if alive.size else 0) + 2]
         low, high, density = self._panels(grid[:-1], grid[1:], least)
         mass = (high - low) * np.sum(density * gauss(12)[1], axis=1)

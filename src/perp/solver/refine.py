@@ -24,7 +24,7 @@ from perp.solver.lattice import ORDER
 
 TARGET = 2e-9  # refinement stops at this relative bound
 ACCEPTED = 1e-5  # above this one the solver declines
-_MAX_NODES, _MAX_ENTRIES = 3600, 4e7
+_MAX_NODES, _MAX_ENTRIES = 2800, 4e7
 _WINDOW = np.array([0, -1.3, -0.8, -0.4, 0.4, 0.8, 1.3])
 
 
@@ -107,7 +107,7 @@ def solve(chain: Chain, gaps: Sequence[float] = (), constant: bool = False) -> S
             errors.append(max([*bounds, solution.constant()[1] if constant else 0]))
             if best is None or errors[-1] <= best[0]:
                 best = errors[-1], solution
-            if errors[-1] < TARGET or _hopeless(errors, grid.size * chain.recurrent):
+            if errors[-1] < TARGET or _hopeless(errors, grid.size * chain.recurrent**0.7, most / grid.size):
                 break
         previous, spacing = grid, spacing / 1.5
     if best is None:
@@ -115,12 +115,15 @@ def solve(chain: Chain, gaps: Sequence[float] = (), constant: bool = False) -> S
     return best[1]
 
 
-def _hopeless(errors: list[float], unknowns: int) -> bool:
-    """Whether the next lattice would cost too much for what it is likely to gain."""
-    if unknowns < 900 or len(errors) < 2:
+def _hopeless(errors: list[float], size: float, room: float) -> bool:
+    """Whether finer lattices, up to `room` times this one, cost too much for their likely gain."""
+    if size < 700 or len(errors) < 2:
         return False
-    stalled = not errors[-1] < errors[-2] / 4
-    return errors[-1] < 1e-8 or (stalled and not ACCEPTED < errors[-1] < 4 * ACCEPTED)
+    last, gain = errors[-1], errors[-1] / errors[-2] if errors[-1] < errors[-2] else 1.0
+    if last <= ACCEPTED:
+        return last < 5e-9 or gain > 0.15
+    # High order sets in by degrees, so allow for the gain to improve.
+    return not last * (gain**1.5) ** int(np.log(room) / np.log(1.5)) < ACCEPTED
 
 
 def _require_suited(analysis: Cramer) -> None:
