@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from perp.api.quantile import quantile
     from perp.api.tail import tail_probability
     from perp.errors import MethodError, PerpError
+    from perp.experiment.study import WORKFLOW
     from perp.models.file import load_model
     from perp.models.garch import arch, from_arch, garch
     from perp.models.model import Model
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from perp.result import Result
 
 __all__ = [
+    "WORKFLOW",
     "MethodError",
     "Model",
     "Path",
@@ -49,6 +51,7 @@ _HOMES = {
     "api.quantile": ("quantile",),
     "api.tail": ("tail_probability",),
     "errors": ("MethodError", "PerpError"),
+    "experiment.study": ("WORKFLOW",),
     "models.file": ("load_model",),
     "models.garch": ("arch", "from_arch", "garch"),
     "models.model": ("Model",),

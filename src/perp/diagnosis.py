@@ -17,7 +17,10 @@ from perp.models.model import Model
 def is_lattice(chain: Chain) -> bool:
     """Whether the log discounts round every cycle of the chain are multiples of one number."""
     steps = chain.steps[: chain.recurrent]
-    if not all(step.draws[0].bounds[0, 0] == step.draws[0].bounds[0, 1] or step.draws[0].discrete for step in steps):
+    if not all(
+        step.draws[0].bounds[0, 0] == step.draws[0].bounds[0, 1] or step.draws[0].discrete
+        for step in steps
+    ):
         return False
     logs = [np.unique(step.draws[0].log_nodes[1]) for step in steps]
     alive = np.array([log.size > 0 for log in logs])

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from numbers import Real
 
 Key = str | int
 
@@ -24,6 +26,12 @@ class PerpError(ValueError):
 
 class MethodError(PerpError):
     """The model is valid, but the method asked for cannot answer it."""
+
+
+def finite(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise PerpError(f"expected a finite number, not {value!r:.80}.")
+    return float(value)
 
 
 def key_path(keys: Iterable[Key]) -> str:

@@ -48,7 +48,9 @@ def seed_sequence(rng: Seed) -> np.random.SeedSequence:
 
 def child(seed: np.random.SeedSequence, key: int | float) -> np.random.SeedSequence:
     """A stream named by `key`. A float is named by its bits."""
-    parts = divmod(int(np.float64(key).view(np.uint64)), 2**32) if isinstance(key, float) else (key,)
+    parts = (
+        divmod(int(np.float64(key).view(np.uint64)), 2**32) if isinstance(key, float) else (key,)
+    )
     return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *parts))
 
 
@@ -115,7 +117,9 @@ class Run:
             return not self._over and self._spent < budget.seconds and index * size < budget.samples
 
         try:
-            for tally, seconds in _mapped(timed, itertools.takewhile(wanted, itertools.count()), budget.jobs):
+            for tally, seconds in _mapped(
+                timed, itertools.takewhile(wanted, itertools.count()), budget.jobs
+            ):
                 if self._over:
                     continue
                 self.tally, self.seconds = self.tally + tally, self.seconds + seconds
@@ -134,7 +138,9 @@ class Run:
         target = self.budget.rel_error
         if not target or self.rel_error <= target:
             return []
-        return [f"Stopped after {self.seconds:.3g} s, before reaching a relative error of {target:g}."]
+        return [
+            f"Stopped after {self.seconds:.3g} s, before reaching a relative error of {target:g}."
+        ]
 
 
 def _mapped(

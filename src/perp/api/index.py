@@ -41,18 +41,25 @@ def tail_constant(model: Model, *, rng: Seed = 0) -> PowerLaw:
     index, warnings = tail_index(model), list(diagnose(model))
     if warnings:
         return PowerLaw(model.quantity, index, None, None, None, warnings)
-    method, log, error = "solver", math.nan, math.inf
-    with contextlib.suppress(MethodError):
-        log, error = solver.solve(model.chain, constant=True).constant()
-    if not error <= solver.ACCEPTED:
+    method, (log, error) = "solver", solved_constant(model)
+    if math.isnan(log):
         method = "mixture"
         log, error, warnings = _simulated(model, seed_sequence(rng))
-    log -= cramer(model.chain).index * math.log(model.asked.scale)
     if not abs(log) < 700:
         size = f" It is about 1e{log / math.log(10):.0f}." if math.isfinite(log) else ""
         warnings.append(f"The constant is beyond the range of floating point.{size}")
         return PowerLaw(model.quantity, index, None, None, None, warnings)
     return PowerLaw(model.quantity, index, math.exp(log), math.exp(log) * error, method, warnings)
+
+
+def solved_constant(model: Model) -> tuple[float, float]:
+    """The constant's log and a bound on its error, or NaN where the solver gives none."""
+    with contextlib.suppress(MethodError):
+        if not diagnose(model):
+            log, error = solver.solve(model.chain, constant=True).constant()
+            if error <= solver.ACCEPTED:
+                return log - cramer(model.chain).index * math.log(model.asked.scale), error
+    return math.nan, math.nan
 
 
 def _simulated(model: Model, seed: np.random.SeedSequence) -> tuple[float, float, list[str]]:
@@ -67,7 +74,8 @@ def _simulated(model: Model, seed: np.random.SeedSequence) -> tuple[float, float
         mean, error = mean_and_error(tally)
         if mean <= 0:
             return math.nan, math.inf, []
-        logs.append(math.log(mean) + tally.exponent * math.log(2) + analysis.index * math.log(gap))
+        power = analysis.index * math.log(gap / model.asked.scale)
+        logs.append(math.log(mean) + tally.exponent * math.log(2) + power)
         errors.append(error / mean)
     apart = float(np.ptp(logs))
     if apart < 6 * max(errors):

@@ -54,7 +54,9 @@ def simulated(
     (low, above), (high, below) = _bracket(curve, probability)
     slope = (above - below) / (high - low)
     gap = low + (above - probability) / slope
-    runs = [Run(budget, progress and (lambda share, k=k: progress((k + share) / 2))) for k in (0, 1)]  # type: ignore[misc]
+    runs = [
+        Run(budget, progress and (lambda share, k=k: progress((k + share) / 2))) for k in (0, 1)
+    ]  # type: ignore[misc]
 
     def result(tail: Result | None, excess: Result | None) -> Quantile:
         # Near atoms the tail has no slope, and only the bracket can be trusted.
@@ -62,7 +64,10 @@ def simulated(
         if tail and tail.std_error and not model.chain.steps[0].draws[0].discrete:
             step = (tail.estimate - probability) / slope
             if abs(step) < error:
-                middle, error = gap + step, math.hypot(tail.std_error / slope, step / 4, error / 100)
+                middle, error = (
+                    gap + step,
+                    math.hypot(tail.std_error / slope, step / 4, error / 100),
+                )
         level = model.level_of(middle)
         error = (model.level_of(middle + error) - model.level_of(middle - error)) / 2
         parts = [part for part in (tail, excess) if part and part.hits]
@@ -70,7 +75,11 @@ def simulated(
         shortfall = model.level_of(gap) + excess.estimate if excess else math.nan
         # The shortfall is least at the true quantile, so starting elsewhere overstates it a little.
         slack = abs(model.level_of(gap) - level) + 2 * error
-        slack *= min((above - below) / probability, 1) * slack / (model.level_of(high) - model.level_of(low) or 1)
+        slack *= (
+            min((above - below) / probability, 1)
+            * slack
+            / (model.level_of(high) - model.level_of(low) or 1)
+        )
         return Quantile(
             probability, level, error, shortfall, math.hypot(excess.std_error, slack) if excess else math.nan,
             "mixture", all(part.reliable for part in parts), list(dict.fromkeys(warnings)), model.quantity,
@@ -152,14 +161,20 @@ def _excess(
     """∫ P(quantity > x) dx / probability above the gap's level, from paths at random levels."""
     analysis, index, start = cramer(model.chain), tail_index(model), model.level_of(gap)
     size = max(abs(start), abs(model.level_of(analysis.scale)))
-    far = size * math.exp(min(25 / (index - 1), 25) + 2 * math.log(min(index, 30)) if index < math.inf else 4)
+    far = size * math.exp(
+        min(25 / (index - 1), 25) + 2 * math.log(min(index, 30)) if index < math.inf else 4
+    )
     far = min(far, model.level_of(model.chain.support[1]) - start, 1e140 ** (2 / model.asked.power))
     if far <= 1e-9 * size:
-        return replace(summarise(Tally(2), Mixture(model, start, Choices()).traits, 0.0), estimate=0.0)
+        return replace(
+            summarise(Tally(2), Mixture(model, start, Choices()).traits, 0.0), estimate=0.0
+        )
     edges = start + np.append(0, np.geomspace(min(1e-4 * size, far / 2), far, 600))
     sampler = Mixture(model, start, Choices(), reach=model.gap_of(edges[-1]))
     gaps = model.gap_of(edges)
-    guess = np.where(gaps < 0, 0.0, sampler.guide.lookup(gaps, np.full(len(gaps), model.chain.start)))
+    guess = np.where(
+        gaps < 0, 0.0, sampler.guide.lookup(gaps, np.full(len(gaps), model.chain.start))
+    )
     # The last cell is a single level, which stands for the power tail beyond it.
     spans = np.append(np.diff(edges), 0)
     widths = np.append(spans[:-1], edges[-1] / (index - 1))
@@ -175,7 +190,9 @@ def _excess(
         log_weight = np.log(widths[cell] / chances[cell]) - math.log(unit)
         return Tally.of(*sampler.scores(count, model.gap_of(levels), log_weight, generators(seed)))
 
-    result = summarise(run(block, sampler.block_size, seed), replace(sampler.traits, unseen=0.0), 0.0)
+    result = summarise(
+        run(block, sampler.block_size, seed), replace(sampler.traits, unseen=0.0), 0.0
+    )
     mean = run.tally.unscaled(run.tally.total / run.tally.count)
     factor = unit / probability
     return replace(result, estimate=mean * factor, std_error=result.std_error * factor)

@@ -140,7 +140,9 @@ def _evaluate(function: Callable[[Path], Any], paths: list[Path]) -> Floats:
     except (TypeError, ValueError):
         found = np.array(np.nan)
     if not np.isfinite(found).all():
-        raise PerpError("must return a finite number, or an array of one shape, for every path.", "function")
+        raise PerpError(
+            "must return a finite number, or an array of one shape, for every path.", "function"
+        )
     return found
 
 

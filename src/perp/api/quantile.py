@@ -74,7 +74,9 @@ def quantile(
     notes = list(diagnose(model))
     if not _has_mean(model):
         result = replace(result, expected_shortfall=math.inf, shortfall_std_error=math.nan)
-        notes.append(f"The expected shortfall is infinite: the tail index, {tail_index(model):.4g}, is at most 1.")
+        notes.append(
+            f"The expected shortfall is infinite: the tail index, {tail_index(model):.4g}, is at most 1."
+        )
     return replace(result, warnings=[*result.warnings, *notes])
 
 

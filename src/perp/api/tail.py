@@ -33,7 +33,9 @@ class Interrupted(KeyboardInterrupt):
 
 def require_model(model: object) -> None:
     if not isinstance(model, Model):
-        raise PerpError(f"expected a model, such as load_model returns, not {model!r:.80}.", "model")
+        raise PerpError(
+            f"expected a model, such as load_model returns, not {model!r:.80}.", "model"
+        )
 
 
 @overload
@@ -89,7 +91,9 @@ def tail_probability(  # type: ignore[misc]
         known = solved(model, levels, method, budget.rel_error)
         for each, result in zip(levels, known, strict=True):
             if result is None:
-                sampler = prepared(model, each, "mixture" if method == "auto" else method, **choices)
+                sampler = prepared(
+                    model, each, "mixture" if method == "auto" else method, **choices
+                )
                 run = Run(budget, report)
                 try:
                     run(sampler.run, sampler.block_size, child(seed, each))
@@ -115,13 +119,19 @@ def prepared(model: Model, level: float, method: str, **choices: Any) -> Sampler
     return samplers.prepare(model, level, method, samplers.Choices(**choices))
 
 
-def solved(model: Model, levels: list[float], method: str, rel_error: float = 0) -> list[Result | None]:
+def solved(
+    model: Model, levels: list[float], method: str, rel_error: float = 0
+) -> list[Result | None]:
     """The results that need no sampling: settled by the range of D, or by the solver."""
     events = [model.event(level) for level in levels]
     name = "solver" if method == "auto" else method
-    traits = [Traits(name, e.level, model.quantity, e.complement, notes=diagnose(model)) for e in events]
+    traits = [
+        Traits(name, e.level, model.quantity, e.complement, notes=diagnose(model)) for e in events
+    ]
     results: list[Result | None] = [
-        None if event.certain is None else computed(replace(trait, complement=False), event.certain, 0.0)
+        None
+        if event.certain is None
+        else computed(replace(trait, complement=False), event.certain, 0.0)
         for event, trait in zip(events, traits, strict=True)
     ]
     if name != "solver":

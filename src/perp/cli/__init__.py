@@ -9,8 +9,16 @@ from collections.abc import Sequence
 from perp.cli.arguments import parser
 from perp.errors import PerpError
 
-_FLAGS = {"rng": "--seed", "rel_error": "--rel-error", "n_star": "--n-star", "max_steps": "--max-steps"}
-_FLAGS |= {name: f"--{name}" for name in ("level", "probability", "method", "samples", "seconds", "jobs", "a")}
+_FLAGS = {
+    "rng": "--seed",
+    "rel_error": "--rel-error",
+    "n_star": "--n-star",
+    "max_steps": "--max-steps",
+}
+_FLAGS |= {
+    name: f"--{name}"
+    for name in ("level", "probability", "method", "samples", "seconds", "jobs", "a")
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -36,7 +36,10 @@ def _examples(*commands: str, most: int = 9) -> str:
 
 
 def parser() -> argparse.ArgumentParser:
-    common: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    common: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
     root = argparse.ArgumentParser(
         prog="perp",
         description="Tail probabilities of perpetuities: GARCH, ruin and Kesten tails.",
@@ -47,7 +50,9 @@ def parser() -> argparse.ArgumentParser:
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=summary, description=summary, epilog=_examples(name), **common)
+        sub = commands.add_parser(
+            name, help=summary, description=summary, epilog=_examples(name), **common
+        )
         # argparse would take a level such as -1e-3 for a flag.
         sub._negative_number_matcher = re.compile(r"-\.?\d")
         if name != "init":
@@ -61,23 +66,40 @@ def parser() -> argparse.ArgumentParser:
     tail = command("tail", "the probability of exceeding a level")
     _several(tail, "--level", "X", "the level; repeat it for several")
     _budget(tail, METHODS)
-    tail.add_argument("--plot", type=Path, metavar="FILE", help="draw the tail to a PDF, PNG or SVG")
+    tail.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the tail to a PDF, PNG or SVG"
+    )
     paper = tail.add_argument_group("the paper's free choices")
-    paper.add_argument("--a", type=float, default=0.9, help="state_independent: tilt up to this share of the level")
-    paper.add_argument("--n-star", type=float, metavar="N", help="state_independent: nominal steps after that")
+    paper.add_argument(
+        "--a", type=float, default=0.9, help="state_independent: tilt up to this share of the level"
+    )
+    paper.add_argument(
+        "--n-star", type=float, metavar="N", help="state_independent: nominal steps after that"
+    )
     paper.add_argument("--max-steps", type=float, metavar="N", help="crude: the length of a path")
 
-    quantile = command("quantile", "the level with a given tail probability, and the expected shortfall")
-    _several(quantile, "--probability", "P", "the tail probability, such as 1e-4; repeat it for several")
+    quantile = command(
+        "quantile", "the level with a given tail probability, and the expected shortfall"
+    )
+    _several(
+        quantile, "--probability", "P", "the tail probability, such as 1e-4; repeat it for several"
+    )
     _budget(quantile, ("auto", "solver", "mixture"))
 
     paths = command("paths", "how the event comes about: time to cross, and time in each regime")
     paths.add_argument("--level", required=True, metavar="X", help="the level")
-    paths.add_argument("--samples", type=float, default=20_000, metavar="N", help="paths (default 20000)")
-    paths.add_argument("--plot", type=Path, metavar="FILE", help="draw typical paths to a PDF, PNG or SVG")
+    paths.add_argument(
+        "--samples", type=float, default=20_000, metavar="N", help="paths (default 20000)"
+    )
+    paths.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw typical paths to a PDF, PNG or SVG"
+    )
 
     command("init", "make a study folder, in which Snakemake reproduces the paper").add_argument(
-        "folder", type=Path, metavar="DIR", help="a new folder, or one that has none of the study's files"
+        "folder",
+        type=Path,
+        metavar="DIR",
+        help="a new folder, or one that has none of the study's files",
     )
     return root
 
@@ -87,11 +109,18 @@ def _several(command: argparse.ArgumentParser, flag: str, name: str, text: str) 
 
 
 def _budget(command: argparse.ArgumentParser, methods: tuple[str, ...]) -> None:
-    command.add_argument("--method", default="auto", metavar="M", help=f"{', '.join(methods)} (default auto)")
+    command.add_argument(
+        "--method", default="auto", metavar="M", help=f"{', '.join(methods)} (default auto)"
+    )
     group = command.add_argument_group(
         "budget of a simulation", "by default, a relative error of 0.001 or 10 seconds"
     )
     group.add_argument("--seconds", type=float, metavar="S", help="time, summed over jobs")
     group.add_argument("--samples", type=float, metavar="N", help="replicates")
-    group.add_argument("--rel-error", type=float, metavar="E", help="standard error over estimate, within 60 s or --seconds")
+    group.add_argument(
+        "--rel-error",
+        type=float,
+        metavar="E",
+        help="standard error over estimate, within 60 s or --seconds",
+    )
     group.add_argument("--jobs", type=int, default=1, metavar="J", help="threads (default 1)")

@@ -76,13 +76,17 @@ def _index(model: Model, arguments: Namespace) -> int:
 
 
 def _tail(model: Model, arguments: Namespace) -> int:
-    options = _budget(arguments) | {name: getattr(arguments, name) for name in ("a", "n_star", "max_steps")}
+    options = _budget(arguments) | {
+        name: getattr(arguments, name) for name in ("a", "n_star", "max_steps")
+    }
     results, status = _until_interrupted(
-        lambda progress: perp.tail_probability(model, list(arguments.level), progress=progress, **options)
+        lambda progress: perp.tail_probability(
+            model, list(arguments.level), progress=progress, **options
+        )
     )
     _show(arguments, [result.to_dict() for result in results], text.tails(results))
     if arguments.plot and not status:
-        from perp.report.answers import draw_tail
+        from perp.report.figures.answers import draw_tail
 
         levels = [result.level for result in results]
         draw_tail(results, _curve(model, min(levels), max(levels), arguments.seed), arguments.plot)
@@ -109,7 +113,9 @@ def _quantile(model: Model, arguments: Namespace) -> int:
         report = progress and (lambda share: progress((len(found) + share) / len(probabilities)))
         try:
             for probability in probabilities:
-                found.append(perp.quantile(model, probability, progress=report, **_budget(arguments)))
+                found.append(
+                    perp.quantile(model, probability, progress=report, **_budget(arguments))
+                )
         except KeyboardInterrupt as stop:
             raise Interrupted(found + getattr(stop, "results", [])) from None
         return found
@@ -132,7 +138,12 @@ def _paths(model: Model, arguments: Namespace) -> int:
     (found,), status = _until_interrupted(
         lambda progress: [
             perp.conditional_expectation(
-                model, level, times, samples=arguments.samples, rng=arguments.seed, progress=progress
+                model,
+                level,
+                times,
+                samples=arguments.samples,
+                rng=arguments.seed,
+                progress=progress,
             )
         ]
     )
@@ -149,7 +160,9 @@ def _paths(model: Model, arguments: Namespace) -> int:
         "time_to_cross": figures[0],
         "time_in_state": [
             {"state": name, **figure, "usual_share": share}
-            for name, figure, share in zip(model.states, figures[1:], model.stationary.tolist(), strict=True)
+            for name, figure, share in zip(
+                model.states, figures[1:], model.stationary.tolist(), strict=True
+            )
         ],
         "reliable": found.reliable,
         "warnings": found.warnings,
@@ -157,7 +170,7 @@ def _paths(model: Model, arguments: Namespace) -> int:
     backward = model.forward or model.quantity.startswith("stationary")
     _show(arguments, summary, text.paths(summary, backward))
     if arguments.plot and not status:
-        from perp.report.answers import draw_paths
+        from perp.report.figures.answers import draw_paths
 
         paths = typical_paths(model, level, 12, arguments.seed)
         draw_paths(paths, model, level, backward, arguments.plot)

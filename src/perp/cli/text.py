@@ -78,7 +78,11 @@ def paths(summary: dict[str, Any], backward: bool) -> str:
     crossing = summary["time_to_cross"]
     rows = [
         ("probability", shown(summary["probability"]), ""),
-        ("time to cross", shown(crossing), "steps, counted back from the present" if backward else "steps"),
+        (
+            "time to cross",
+            shown(crossing),
+            "steps, counted back from the present" if backward else "steps",
+        ),
     ]
     for state in summary["time_in_state"] if len(summary["time_in_state"]) > 1 else ():
         share = state["estimate"] / crossing["estimate"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from numbers import Real
@@ -11,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from perp.arrays import Floats, Frozen
-from perp.errors import PerpError
+from perp.errors import PerpError, finite
 from perp.laws.tails import quietly
 
 MAX_ATOMS = 1_000_000
@@ -44,12 +43,6 @@ class OfDiscount:
 
 
 Law = Discrete | Continuous | OfDiscount
-
-
-def number(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise PerpError(f"expected a finite number, not {value!r}.")
-    return float(value)
 
 
 def numbers(values: object) -> Floats:
@@ -97,7 +90,7 @@ def as_law(value: object) -> Law:
     if callable(value):
         return OfDiscount(value)
     if isinstance(value, Real | str) or value is None:
-        return equally_likely([number(value)])
+        return equally_likely([finite(value)])
     return equally_likely(value, table="arrays")
 
 

@@ -35,7 +35,9 @@ def _guarded(function: Callable[[Floats], Floats], at: Floats) -> Floats:
     except (OverflowError, RuntimeError, ValueError):
         if at.size == 1:
             return np.full(at.shape, np.nan)
-        return np.array([_guarded(function, point) for point in at.reshape(-1, 1)]).reshape(at.shape)
+        return np.array([_guarded(function, point) for point in at.reshape(-1, 1)]).reshape(
+            at.shape
+        )
 
 
 class Tail:

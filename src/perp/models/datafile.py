@@ -54,7 +54,9 @@ class DataFile:
             if not row[index]:
                 raise file_error(self.path, f"the cell in column {label!r} is missing.", number)
             if any(_SUMMARY.fullmatch(cell) for cell in row[:2]):
-                raise file_error(self.path, "this row looks like a total, not data. Remove it.", number)
+                raise file_error(
+                    self.path, "this row looks like a total, not data. Remove it.", number
+                )
             cells.append((number, row[index]))
         mark = decimal or self._decimal_mark(cells, delimiter, rows)
         return self._numbers(cells, mark, label), [number for number, _ in cells]
@@ -62,7 +64,9 @@ class DataFile:
     def _rows(self, text: str, delimiter: str, strict: bool = True) -> list[Row]:
         # Spaces after a closing quote are harmless, but a strict reader would refuse them.
         text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.M)
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+        reader = csv.reader(
+            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+        )
         rows, line = [], 1
         try:
             for row in reader:
@@ -84,7 +88,9 @@ class DataFile:
                 if _is_numeric(cells[0]) and name is None:
                     break
                 places = [
-                    i for i, cell in enumerate(cells) if cell and folded(name or cell) == folded(cell)
+                    i
+                    for i, cell in enumerate(cells)
+                    if cell and folded(name or cell) == folded(cell)
                 ]
                 if places:
                     # A title may repeat the column's name, but numbers follow only the header.
@@ -137,7 +143,9 @@ class DataFile:
         for line, cell in cells:
             value = _read(cell, mark)
             if value is None:
-                cause = f"{cell!r} in column {label!r} is not a number with a decimal {_MARKS[mark]}."
+                cause = (
+                    f"{cell!r} in column {label!r} is not a number with a decimal {_MARKS[mark]}."
+                )
                 raise file_error(self.path, cause, line)
             if percent and value and not cell.endswith("%"):
                 cause = f"{cell!r} has no percent sign, but line {percent} has. Write all alike."

@@ -96,7 +96,9 @@ def _reduce(
         main = make_step(Part("beta", law.as_law(beta), lambda a: 1 / a), reward)
     elif plain_arch and noise is None:
         squared = stats.chi2(1, scale=alpha)
-        growth = Part("alpha", law.Continuous(squared), np.reciprocal, families.of_discount(squared))
+        growth = Part(
+            "alpha", law.Continuous(squared), np.reciprocal, families.of_discount(squared)
+        )
         main = make_step(growth, reward)
     else:
         main = step(lambda z: beta + _times(alpha + gamma * (z < 0), z**2))
@@ -131,7 +133,11 @@ def from_arch(fit: Any, *, of: str = "return", noise: str = "fitted") -> Model:
     except AttributeError:
         raise PerpError("expected the result of arch_model(...).fit() or .fix().") from None
     orders = [getattr(volatility, order, 2) for order in "poq"]
-    if type(volatility).__name__ not in ("GARCH", "ARCH") or max(orders) > 1 or volatility.power != 2:
+    if (
+        type(volatility).__name__ not in ("GARCH", "ARCH")
+        or max(orders) > 1
+        or volatility.power != 2
+    ):
         raise PerpError(
             f"the fit is {volatility}. Only ARCH(1), GARCH(1, 1) and GJR-GARCH(1, 1, 1) on "
             "squared returns are perpetuities."

@@ -127,4 +127,6 @@ def require_above(key: str, given: law.Law, least: float, strict: bool, cause: s
             raise PerpError(f"one value is {value:g}{where}. {cause}", key)
     elif isinstance(given, law.Continuous) and given.frozen.support()[0] < least:
         chance = given.frozen.cdf(least)
-        raise PerpError(f"this law falls below {least:g} with probability {chance:.2g}. {cause}", key)
+        raise PerpError(
+            f"this law falls below {least:g} with probability {chance:.2g}. {cause}", key
+        )

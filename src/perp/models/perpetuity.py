@@ -78,8 +78,12 @@ def _step(given: dict[str, Any]) -> Step:
         require_above(key, driver, 0, False, advice)
         growth = Part(key, driver, lambda a: 1 / np.abs(a), frozen and families.of_discount(frozen))
     else:
-        growth = Part(key, driver, lambda y: np.exp(-y), frozen and families.of_log_discount(frozen))
-    rest = [Part(name, read_law(name, given[name])) for name in ("reward", "floor") if name in given]
+        growth = Part(
+            key, driver, lambda y: np.exp(-y), frozen and families.of_log_discount(frozen)
+        )
+    rest = [
+        Part(name, read_law(name, given[name])) for name in ("reward", "floor") if name in given
+    ]
     return make_step(growth, *rest)
 
 
@@ -114,7 +118,9 @@ def _transition(rows: Any, names: tuple[str, ...]) -> Floats:
         with within(index):
             entries = values.numbers(row)
             if len(entries) != size:
-                raise PerpError(f"this row has {len(entries)} entries, but there are {size} states.")
+                raise PerpError(
+                    f"this row has {len(entries)} entries, but there are {size} states."
+                )
             if abs(sum(entries) - 1) > 1e-9:
                 raise PerpError(
                     f"the row of state {names[index]!r} sums to {sum(entries):.10g}, not 1. "

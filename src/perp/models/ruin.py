@@ -33,7 +33,9 @@ def ruin(*, returns: object = None, log_returns: object = None, outflow: object)
     else:
         driver = read_law("log_returns", log_returns)
         frozen = driver.frozen if isinstance(driver, law.Continuous) else None
-        growth = Part("log_returns", driver, np.exp, frozen and families.of_log_discount(frozen, -1))
+        growth = Part(
+            "log_returns", driver, np.exp, frozen and families.of_log_discount(frozen, -1)
+        )
     paid = read_law("outflow", outflow)
     if isinstance(paid, law.OfDiscount):
         raise PerpError("expected a law, not a function.", "outflow")

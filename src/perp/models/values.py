@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
-from perp.errors import PerpError, unknown, within
-from perp.laws import law
+from perp.errors import PerpError, finite, unknown, within
 
 _DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?\s*(%?)", re.ASCII)
@@ -42,7 +39,7 @@ def parse_number(text: str) -> float | None:
 
 def number(value: object) -> float:
     if not isinstance(value, str):
-        return law.number(value)
+        return finite(value)
     text = plain(value)
     parsed = parse_number(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
     if parsed is None:
@@ -52,7 +49,7 @@ def number(value: object) -> float:
 
 
 def numbers(values: object) -> list[float]:
-    if isinstance(values, str | Mapping) or not np.iterable(values):
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise PerpError(f"expected a list of numbers, not {values!r:.80}.")
     result = []
     for index, value in enumerate(values):
@@ -65,7 +62,9 @@ def bounded(key: str, value: object, *, least: float = -math.inf, strict: bool =
     with within(key):
         result = number(value)
         if result < least or (strict and result == least):
-            raise PerpError(f"must be {'above' if strict else 'at least'} {least:g}, not {result:g}.")
+            raise PerpError(
+                f"must be {'above' if strict else 'at least'} {least:g}, not {result:g}."
+            )
     return result
 
 
@@ -80,7 +79,9 @@ def choice(what: str, value: object, valid: Collection[str]) -> str:
     return folded(value)
 
 
-def keyed(mapping: object, valid: Collection[str], required: Collection[str] = ()) -> dict[str, Any]:
+def keyed(
+    mapping: object, valid: Collection[str], required: Collection[str] = ()
+) -> dict[str, Any]:
     """A mapping under the spelling of `valid`, with no key unknown, doubled, empty or missing."""
     if not isinstance(mapping, Mapping):
         raise PerpError(f"expected keys and values ({', '.join(valid)}), not {mapping!r:.80}.")
@@ -89,7 +90,11 @@ def keyed(mapping: object, valid: Collection[str], required: Collection[str] = (
     for given, value in mapping.items():
         key = given if given in valid else spelling.get(folded(given))
         if key is None:
-            hint = " Inside {...}, write numbers with a decimal point." if str(given)[:1].isdigit() else ""
+            hint = (
+                " Inside {...}, write numbers with a decimal point."
+                if str(given)[:1].isdigit()
+                else ""
+            )
             raise PerpError(unknown("key", given, valid) + hint, str(given))
         if key in result:
             raise PerpError("this key is given twice.", key)

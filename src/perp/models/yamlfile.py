@@ -87,7 +87,9 @@ class YamlFile:
             self._entries += entries
             self._deepest += depth
         elif event.tag not in _TAGS:
-            raise self._refuse(event, f"the tag {event.tag} is not allowed: this file is plain data.")
+            raise self._refuse(
+                event, f"the tag {event.tag} is not allowed: this file is plain data."
+            )
         for count, limit, what in (
             (self._deepest, MAX_DEPTH, "levels of nesting"),
             (self._aliases, MAX_ALIASES, "aliases"),
@@ -122,7 +124,9 @@ class YamlFile:
             end = event.end_mark.index
         # [0,5, 1,5] would be read as four numbers.
         if tight and spaced:
-            cause = f"is {tight[1]} one number or two? Use a decimal point, or a space after the comma."
+            cause = (
+                f"is {tight[1]} one number or two? Use a decimal point, or a space after the comma."
+            )
             raise self._refuse(tight[0], cause)
         return items
 

@@ -12,6 +12,7 @@ import numpy as np
 from perp.arrays import Words, one_thread
 from perp.cramer import Tilt, cramer
 from perp.errors import MethodError
+from perp.models.chain import Chain
 from perp.models.model import Model
 from perp.result import Traits
 from perp.samplers.kernel.bits import generators
@@ -30,7 +31,6 @@ np.empty(2**21)
 class Choices:
     """The paper's free choices. None takes a default that follows the model."""
 
-    delta: float | None = None
     a: float = 0.9
     n_star: int | None = None
     max_steps: int | None = None
@@ -40,21 +40,27 @@ class Sampler(ABC):
     """An estimator of P(quantity > level), with its tables built. Threads may share it."""
 
     method: ClassVar[str]
+    needs_root: ClassVar[bool] = True
 
     def __init__(self, model: Model, level: float, choices: Choices) -> None:
         self.model, self.choices = model, choices
         self.event = model.event(level)
         self.chain = self.event.chain
         self.cramer = cramer(self.chain)
+        self.require_suited(self.chain)
         self.traits = Traits(
-            self.method, level, model.quantity, self.event.complement, unseen=self.cramer.beyond_floats
+            self.method,
+            level,
+            model.quantity,
+            self.event.complement,
+            unseen=self.cramer.beyond_floats,
         )
         with one_thread():
             self.prepare()
 
     @abstractmethod
     def prepare(self) -> None:
-        """Build the tables, or raise MethodError."""
+        """Build the tables."""
 
     @abstractmethod
     def simulate(self, count: int, rng: Words) -> Tally:
@@ -67,7 +73,9 @@ class Sampler(ABC):
     def block_size(self) -> int:
         """From a pilot with a fixed seed, so that it does not depend on the machine's speed."""
         steps = self.run(32, np.random.SeedSequence(0)).steps / 32
-        return int(2 ** np.clip(np.round(np.log2(BLOCK_STEPS / max(steps, 1))), 5, np.log2(MAX_BLOCK)))
+        return int(
+            2 ** np.clip(np.round(np.log2(BLOCK_STEPS / max(steps, 1))), 5, np.log2(MAX_BLOCK))
+        )
 
     def describe(self, **changes: Any) -> None:
         self.traits = replace(self.traits, **changes)
@@ -75,19 +83,28 @@ class Sampler(ABC):
     def doubt(self, reason: str) -> None:
         self.describe(doubts=(*self.traits.doubts, reason))
 
-    def unsuited(self, reason: str) -> MethodError:
-        advice = "" if self.method == "mixture" else " Use `mixture` or `auto`."
-        return MethodError(f"the method `{self.method}` does not suit this model: {reason}.{advice}")
+    @classmethod
+    def unsuited(cls, reason: str) -> MethodError:
+        advice = "" if cls.method == "mixture" else " Use `mixture` or `auto`."
+        return MethodError(f"the method `{cls.method}` does not suit this model: {reason}.{advice}")
 
-    def require_tilt(self) -> Tilt:
-        tilt = self.cramer.kesten
-        if tilt is None:
-            if self.cramer.root is None:
-                raise self.unsuited("it tilts by the Cramér root, and the model has none")
-            raise self.unsuited("it tilts by the Cramér root, which is not what sets this tail")
-        if not tilt.complete:
-            raise self.unsuited("its tilt never enters a state that only a discount of 0 can follow")
-        return tilt
+    @classmethod
+    def require_suited(cls, chain: Chain) -> None:
+        """Raise MethodError if the method cannot run on this chain."""
+        analysis = cramer(chain)
+        if not cls.needs_root:
+            return
+        if analysis.root is None:
+            raise cls.unsuited("it tilts by the Cramér root, and the model has none")
+        if analysis.kesten is None:
+            raise cls.unsuited("it tilts by the Cramér root, which is not what sets this tail")
+        if not analysis.kesten.complete:
+            raise cls.unsuited("its tilt never enters a state that only a discount of 0 can follow")
+
+    @property
+    def tilt(self) -> Tilt:
+        assert self.cramer.kesten is not None
+        return self.cramer.kesten
 
     def finished(self, steps: int) -> int:
         """A kernel's step count; it is negative if the kernel gave up."""

@@ -14,6 +14,7 @@ from perp.tally import Tally
 
 class Crude(Truncated):
     method = "crude"
+    needs_root = False
 
     def prepare(self) -> None:
         self.tables = dynamics(self.chain, tilted=False)

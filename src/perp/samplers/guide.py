@@ -91,7 +91,9 @@ class Guide:
     def worth(self, stage: int, state: int, gaps: Floats, points: Floats) -> Floats:
         """The importance of drawing each point, from each gap."""
         after, crossed = self.move(gaps, points)
-        return np.exp(np.maximum(self.log_value(self.logs[stage + 1, state], after), -700)) + crossed
+        return (
+            np.exp(np.maximum(self.log_value(self.logs[stage + 1, state], after), -700)) + crossed
+        )
 
 
 def handover(analysis: Cramer) -> float:
@@ -197,7 +199,10 @@ def _stage(guide: Guide, logs: Floats, cells: Cells) -> tuple[Floats, Floats]:
 def _improve(guide: Guide, transition: Floats, cells: list[Cells]) -> Guide:
     stages, states, size = len(guide.logs) - 1, len(transition), len(guide.gaps)
     parts = [
-        [_stage(guide, guide.logs[stage + 1, y], cells[y * stages + stage]) for stage in range(stages)]
+        [
+            _stage(guide, guide.logs[stage + 1, y], cells[y * stages + stage])
+            for stage in range(stages)
+        ]
         for y in range(states)
     ]
     matrices, crossings = np.empty((states, size, size)), np.empty((states, size))
@@ -222,7 +227,9 @@ def _fixed_point(transition: Floats, matrices: Floats, crossings: Floats, guess:
         system[np.diag_indices(len(system))] += 1
         # The transpose is dominant by columns, so no rows swap and tiny values keep their digits.
         factors = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
-        return linalg.lu_solve(factors, (transition @ crossings).ravel(), trans=1).reshape(states, -1)
+        return linalg.lu_solve(factors, (transition @ crossings).ravel(), trans=1).reshape(
+            states, -1
+        )
     for _ in range(int(6e8 / (states * size * (size + states))) + 50):
         before = guess
         guess = np.maximum(transition @ ((matrices @ guess[:, :, None])[:, :, 0] + crossings), TINY)

@@ -36,6 +36,7 @@ NO_TRACE = np.zeros((0, TRACE_COLUMNS))
 
 class Mixture(Sampler):
     method = "mixture"
+    needs_root = False
 
     def __init__(self, model: Model, level: float, choices: Choices, reach: float = 0.0) -> None:
         self.reach = reach  # the largest gap that paths will start from, if not the level's
@@ -92,6 +93,17 @@ class Mixture(Sampler):
             weights = np.full(count, np.exp(log_weight))
         scores = weights * block.hit
         steps += self.finished(
-            steer(self.proposal, paths.gap, paths.state, weights, scores, ROULETTE, MAX_WORK, rng, workspace(), trace)
+            steer(
+                self.proposal,
+                paths.gap,
+                paths.state,
+                weights,
+                scores,
+                ROULETTE,
+                MAX_WORK,
+                rng,
+                workspace(),
+                trace,
+            )
         )
         return scores, steps

@@ -21,7 +21,6 @@ class UntilCrossing(Truncated):
     tilt_above: float | Floats = -np.inf
 
     def prepare(self) -> None:
-        self.tilt = self.require_tilt()
         self.tables = dynamics(self.chain, tilted=True)
         # Later rewards can undo a crossing, unless a negative gap absorbs.
         self.after = 0 if self.event.absorbing else self.n_star

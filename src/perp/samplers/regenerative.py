@@ -15,6 +15,8 @@ import math
 import numpy as np
 
 from perp.arrays import Floats, Words
+from perp.cramer import cramer
+from perp.models.chain import Chain
 from perp.samplers.base import MAX_WORK, Sampler
 from perp.samplers.dynamics import dynamics
 from perp.samplers.kernel.bits import generators
@@ -26,14 +28,17 @@ from perp.tally import Tally
 class Regenerative(Sampler):
     method = "regenerative"
 
+    @classmethod
+    def require_suited(cls, chain: Chain) -> None:
+        if chain.recurrent > 1:
+            raise cls.unsuited("it needs i.i.d. steps, and the model has several states")
+        super().require_suited(chain)
+        if cramer(chain).memory * LANES * 10 > MAX_WORK:
+            raise cls.unsuited("the forward chain forgets its start too slowly")
+
     def prepare(self) -> None:
-        if self.chain.recurrent > 1:
-            raise self.unsuited("it needs i.i.d. steps, and the model has several states")
-        self.tilt = self.require_tilt()
         self.tables = dynamics(self.chain, tilted=True)
         self.burn_in = self.cramer.memory
-        if self.burn_in * LANES > MAX_WORK:
-            raise self.unsuited("the forward chain forgets its start too slowly")
         # The chain has a first step of its own exactly when it has several states.
         self.observe = 3 if self.chain.size > 1 else 0
         self.bound = 0.0

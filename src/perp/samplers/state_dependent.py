@@ -8,6 +8,8 @@
 
 from __future__ import annotations
 
+from perp.cramer import cramer
+from perp.models.chain import Chain
 from perp.samplers.lyapunov import lyapunov
 from perp.samplers.naive import UntilCrossing
 
@@ -15,12 +17,15 @@ from perp.samplers.naive import UntilCrossing
 class StateDependent(UntilCrossing):
     method = "state_dependent"
 
+    @classmethod
+    def require_suited(cls, chain: Chain) -> None:
+        super().require_suited(chain)
+        draws = [draw for step in chain.steps for draw in step.draws[1:]]
+        if any(draw.term_limit <= 2 * cramer(chain).index for draw in draws):
+            raise cls.unsuited("its constant b2 needs a reward with a moment of twice the index")
+
     def prepare(self) -> None:
         super().prepare()
-        draws = [draw for step in self.chain.steps for draw in step.draws[1:]]
-        if any(draw.term_limit <= 2 * self.tilt.power for draw in draws):
-            raise self.unsuited("its constant b2 needs a reward with a moment of twice the index")
         level = abs(self.event.level)
-        delta = self.choices.delta or (1 / level if level else 0.0)
-        self.constants = lyapunov(self.cramer, self.tilt, self.event.gap, delta)
-        self.tilt_above = self.constants.tilt_above
+        constants = lyapunov(self.cramer, self.tilt, self.event.gap, 1 / level if level else 0.0)
+        self.tilt_above = constants.tilt_above

@@ -19,7 +19,6 @@ class StateIndependent(Truncated):
     method = "state_independent"
 
     def prepare(self) -> None:
-        self.tilt = self.require_tilt()
         self.tables = dynamics(self.chain, tilted=True)
         self.after = self.n_star
 

@@ -23,7 +23,9 @@ class Truncated(Sampler):
     def n_star(self) -> int:
         """Nominal steps that follow the tilted ones."""
         count = self.cramer.memory if self.choices.n_star is None else self.choices.n_star
-        self.describe(truncation=f"paths stop n* = {count:,} steps after the tilt ends. Raise n_star")
+        self.describe(
+            truncation=f"paths stop n* = {count:,} steps after the tilt ends. Raise n_star"
+        )
         return count
 
     def tally(self, block: Block, log_weights: Floats, steps: int) -> Tally:

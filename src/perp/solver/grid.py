@@ -92,7 +92,9 @@ class Grid:
             for distance, move, stencil in zip(distances, moved, stencils.T, strict=True):
                 columns = nodes[max(first - distance, 0) : first + len(masses) - distance]
                 rows = np.minimum(columns + int(move), size + ORDER) + STENCIL[:, None]
-                matrix[rows + ORDER, columns] += stencil[:, None] * masses[columns + distance - first]
+                matrix[rows + ORDER, columns] += (
+                    stencil[:, None] * masses[columns + distance - first]
+                )
         matrix[ORDER] += matrix[:ORDER].sum(axis=0)
         return matrix[ORDER : size + ORDER + ORDER // 2]
 
@@ -111,7 +113,9 @@ class Grid:
         # Products of two such entries would be subnormal numbers, which are very slow.
         multiplying[np.abs(multiplying) < 1e-290] = 0
         matrix = multiplying[:, : len(adding)] @ adding
-        matrix[:, -1] += multiplying[:, size:] @ np.exp(-self.decay * np.arange(1, width - size + 1))
+        matrix[:, -1] += multiplying[:, size:] @ np.exp(
+            -self.decay * np.arange(1, width - size + 1)
+        )
         return matrix
 
     @cached_property
@@ -121,7 +125,9 @@ class Grid:
         if chain.start < count:
             return self.laws[chain.start], None
         if chain.size == count + 1:
-            return np.sum(stationary_law(chain.transition[:count, :count]) * self.laws.T, axis=1), None
+            return np.sum(
+                stationary_law(chain.transition[:count, :count]) * self.laws.T, axis=1
+            ), None
         first = chain.steps[count]
         law = np.sum(self._adding(first)[: self.size - ORDER] * self.laws[0], axis=1)
         return law, self._discounts(first)[:2]
@@ -163,4 +169,8 @@ class Grid:
             # Past the last node the terms fall like 1/D.
             total += share * (terms.sum() + terms[-1] / np.expm1(self.spacing))
         factor = tilt.right[self.chain.start] * total / (tilt.power * tilt.slope)
-        return float(np.log(factor) + tilt.power * np.log(self.analysis.scale)) if factor > 0 else np.nan
+        return (
+            float(np.log(factor) + tilt.power * np.log(self.analysis.scale))
+            if factor > 0
+            else np.nan
+        )

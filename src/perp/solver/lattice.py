@@ -16,7 +16,9 @@ from perp.laws.polynomials import gauss
 ORDER = 16
 STENCIL = np.arange(ORDER) - (ORDER // 2 - 1)  # nodes, from the one just below the point
 _DIVISORS = (
-    factorial(np.arange(ORDER)) * factorial(np.arange(ORDER)[::-1]) * (-1.0) ** np.arange(1, ORDER + 1)
+    factorial(np.arange(ORDER))
+    * factorial(np.arange(ORDER)[::-1])
+    * (-1.0) ** np.arange(1, ORDER + 1)
 )
 
 
@@ -41,7 +43,9 @@ def spread(positions: Floats, masses: Floats) -> tuple[int, Floats]:
     below = np.floor(positions)
     nodes = below.astype(np.int64) + STENCIL[:, None]
     first = int(nodes.min())
-    return first, np.bincount((nodes - first).ravel(), (lagrange(positions - below) * masses).ravel())
+    return first, np.bincount(
+        (nodes - first).ravel(), (lagrange(positions - below) * masses).ravel()
+    )
 
 
 def _integral(start: Floats) -> Floats:

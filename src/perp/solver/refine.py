@@ -81,7 +81,9 @@ class Solution:
     def constant(self) -> tuple[float, float]:
         """The log of Theorem 1's constant, and a bound on that log's error."""
         apart = abs(self.fine.log_constant - self.coarse.log_constant)
-        return self.fine.log_constant, float(np.nan_to_num(self._safety * apart + 2e-10, nan=np.inf))
+        return self.fine.log_constant, float(
+            np.nan_to_num(self._safety * apart + 2e-10, nan=np.inf)
+        )
 
 
 def solve(chain: Chain, gaps: Sequence[float] = (), constant: bool = False) -> Solution:
@@ -97,7 +99,10 @@ def solve(chain: Chain, gaps: Sequence[float] = (), constant: bool = False) -> S
     previous, errors = None, []
     for attempt in range(12):
         reach = min(attempt * min(2, 8 / analysis.index + 0.3), 6)
-        ends = bottom - ORDER * spacing - (reach if bottom < -20 else 0), top + reach + ORDER * spacing
+        ends = (
+            bottom - ORDER * spacing - (reach if bottom < -20 else 0),
+            top + reach + ORDER * spacing,
+        )
         if (ends[1] - ends[0]) / spacing > most:
             break
         grid = Grid(analysis, spacing, *ends)
@@ -107,7 +112,9 @@ def solve(chain: Chain, gaps: Sequence[float] = (), constant: bool = False) -> S
             errors.append(max([*bounds, solution.constant()[1] if constant else 0]))
             if best is None or errors[-1] <= best[0]:
                 best = errors[-1], solution
-            if errors[-1] < TARGET or _hopeless(errors, grid.size * chain.recurrent**0.7, most / grid.size):
+            if errors[-1] < TARGET or _hopeless(
+                errors, grid.size * chain.recurrent**0.7, most / grid.size
+            ):
                 break
         previous, spacing = grid, spacing / 1.5
     if best is None:
@@ -134,7 +141,9 @@ def _require_suited(analysis: Cramer) -> None:
         raise declined("it has a positive floor")
     if any(len({*step.draws[0].bounds[REWARD]}) > 1 for step in chain.steps):
         raise declined("its reward depends on the discount")
-    if any(len(step.draws) > 1 and not np.ptp(step.draws[-1].bounds[REWARD]) for step in chain.steps):
+    if any(
+        len(step.draws) > 1 and not np.ptp(step.draws[-1].bounds[REWARD]) for step in chain.steps
+    ):
         raise declined("its floor is random")
     if analysis.index == 0:
         raise declined("its tail is heavier than any power")

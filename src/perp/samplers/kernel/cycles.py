@@ -17,7 +17,13 @@ VALUE, _GROWTH, _REWARD, _FLOOR, _TICKET = range(5)
 
 @inlined
 def _forward(
-    dynamics: Dynamics, row: Words, before: Floats, after: Floats, rng: Words, space: Floats, lanes: int
+    dynamics: Dynamics,
+    row: Words,
+    before: Floats,
+    after: Floats,
+    rng: Words,
+    space: Floats,
+    lanes: int,
 ) -> None:
     """One step from `before` to `after`, leaving 1/A in the workspace."""
     growth, reward, floor = space[_GROWTH], space[_REWARD], space[_FLOOR]
@@ -27,7 +33,10 @@ def _forward(
         for i in packs(lanes):
             factor, paid, least = draw(dynamics.urns, load(ticket, i))
             if stage:
-                paid, least = paid + load(reward, i), where(least > load(floor, i), least, load(floor, i))
+                paid, least = (
+                    paid + load(reward, i),
+                    where(least > load(floor, i), least, load(floor, i)),
+                )
             else:
                 store(growth, i, factor)
             store(reward, i, paid)
@@ -59,7 +68,13 @@ def cycles(
     not 0, it is the row of a tilted last step that maps the chain to the quantity asked.
     """
     whole = space.view(np.uint64)
-    values, growth, value, seen, product = space[VALUE], space[_GROWTH], space[5], space[6], space[7]
+    values, growth, value, seen, product = (
+        space[VALUE],
+        space[_GROWTH],
+        space[5],
+        space[6],
+        space[7],
+    )
     nominal, tilted, observed, owner = whole[8], whole[9], whole[10], whole[11]
     observed[:] = observe
     chains, chain, lanes, work = scores.size, scores.size, 0, 0

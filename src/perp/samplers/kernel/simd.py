@@ -87,7 +87,9 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
         result = ir.Constant(pack.vector, ir.Undefined)
         for lane, index in enumerate(_elements(builder, args[1])):
-            value = context.cast(builder, builder.load(builder.gep(data, [index])), array.dtype, pack.element)
+            value = context.cast(
+                builder, builder.load(builder.gep(data, [index])), array.dtype, pack.element
+            )
             result = builder.insert_element(result, value, _I32(lane))
         return result
 
@@ -99,7 +101,9 @@ def _elements(builder: Any, pack: Any) -> list[Any]:
     slot = cgutils.alloca_once(builder, pack.type)
     builder.store(pack, slot)
     first = builder.bitcast(slot, _I64.as_pointer())
-    return [builder.load_atomic(builder.gep(first, [_I32(k)]), "monotonic", 8) for k in range(WIDTH)]
+    return [
+        builder.load_atomic(builder.gep(first, [_I32(k)]), "monotonic", 8) for k in range(WIDTH)
+    ]
 
 
 @intrinsic
@@ -108,10 +112,14 @@ def records(_: Any, array: Any, starts: Any) -> Any:
     result = types.UniTuple(PackType(array.dtype), WIDTH)
 
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        places = [_address(context, builder, array, args[0], i) for i in _elements(builder, args[1])]
+        places = [
+            _address(context, builder, array, args[0], i) for i in _elements(builder, args[1])
+        ]
         rows = [builder.load(place, align=8) for place in places]
         for bit in (1, 2, 4):
-            orders = [[(j & ~bit) + k + WIDTH * bool(j & bit) for j in range(WIDTH)] for k in (0, bit)]
+            orders = [
+                [(j & ~bit) + k + WIDTH * bool(j & bit) for j in range(WIDTH)] for k in (0, bit)
+            ]
             rows = [
                 _shuffle(builder, rows[k & ~bit], rows[k | bit], orders[bool(k & bit)])
                 for k in range(WIDTH)
@@ -126,7 +134,9 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     pack = yes if isinstance(yes, PackType) else no
 
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        sides = (_spread(context, builder, a, t, pack) for a, t in zip(args[1:], (yes, no), strict=True))
+        sides = (
+            _spread(context, builder, a, t, pack) for a, t in zip(args[1:], (yes, no), strict=True)
+        )
         return builder.select(args[0], *sides)
 
     return pack(mask, yes, no), build
@@ -159,7 +169,10 @@ def _define(function: Any, on_floats: str, on_words: str) -> None:
         floats = pack.element == types.float64
 
         def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-            a, b = (_spread(context, builder, v, t, pack) for v, t in zip(args, (left, right), strict=True))
+            a, b = (
+                _spread(context, builder, v, t, pack)
+                for v, t in zip(args, (left, right), strict=True)
+            )
             if compares:
                 return (builder.fcmp_ordered if floats else builder.icmp_unsigned)(on_words, a, b)
             if floats:

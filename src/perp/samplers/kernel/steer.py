@@ -104,12 +104,18 @@ def steer(
                     store(rewards, i, load(rewards, i) + reward if stage else reward)
         for index in range(min(lanes, trace.shape[0] - work)):
             line = work + index
-            trace[line, 0], trace[line, 1], trace[line, 2] = path[index], state[index], growths[index]
+            trace[line, 0], trace[line, 1], trace[line, 2] = (
+                path[index],
+                state[index],
+                growths[index],
+            )
             trace[line, 3], trace[line, 4] = rewards[index], gap[index]
         work += lanes
 
         for i in packs(lanes):
-            bins = (load(state, i) << (64 - proposal.shift)) + (reinterpret(load(gap, i)) >> proposal.shift)
+            bins = (load(state, i) << (64 - proposal.shift)) + (
+                reinterpret(load(gap, i)) >> proposal.shift
+            )
             share = load(weight, i) * gather(proposal.importance, bins) * (1 / roulette)
             store(chance, i, share)
             mark(marks, i, share >= 1.0)

@@ -1,0 +1,1 @@
+"""Tables and figures, from CSV files alone. Nothing here simulates."""

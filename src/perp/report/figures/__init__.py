@@ -1,0 +1,1 @@
+"""Figures for print. The same data and settings give the same bytes."""

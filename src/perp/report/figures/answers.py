@@ -1,0 +1,73 @@
+"""The plots of `perp tail` and `perp paths`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+
+from perp.report.data import label
+from perp.report.figures.style import GREY, PALETTE, SCREEN, drawing, legend, literal, look
+
+if TYPE_CHECKING:
+    import perp
+
+
+def draw_tail(results: Sequence[perp.Result], curve: Sequence[perp.Result], path: Path) -> None:
+    with drawing([path], SCREEN, 0.7) as figure:
+        axes = figure.subplots()
+        seen = [r for r in curve if r.estimate > 0]
+        levels = [r.level for r in seen]
+        axes.plot(levels, [r.estimate for r in seen], color="black", linewidth=0.8, label="tail")
+        axes.fill_between(
+            levels, [r.ci_low for r in seen], [r.ci_high for r in seen], color="#DDDDDD"
+        )
+        for r in (r for r in results if r.estimate > 0):
+            axes.errorbar(
+                r.level, r.estimate, [[r.estimate - r.ci_low], [r.ci_high - r.estimate]], markersize=6,
+                label=label(r.method) + ("" if r.reliable else ", not reliable"),
+                mfc=None if r.reliable else "white", **look(r.method) | {"linestyle": "none"},
+            )  # fmt: skip
+        axes.set(xlabel="level", ylabel=f"P({results[0].quantity} > level)")
+        axes.set(
+            xscale="log" if curve[0].level > 0 else "linear", yscale="log" if seen else "linear"
+        )
+        legend(figure, axes, columns=3)
+
+
+def draw_paths(
+    paths: Sequence[perp.Path], model: perp.Model, level: float, backward: bool, file: Path
+) -> None:
+    """The product of the discounts, coloured by regime, above the partial sums that it drives."""
+    regimes = 1 < len(model.states) <= len(PALETTE)
+    with drawing([file], SCREEN, 0.9) as figure:
+        upper, lower = figure.subplots(2, 1, sharex=True)
+        for path in paths:
+            steps = np.arange(path.steps + 1)
+            points = np.column_stack([steps, np.append(1, path.products)])
+            colours = [PALETTE[state] if regimes else PALETTE[0] for state in path.states]
+            segments = list(np.stack([points[:-1], points[1:]], axis=1))
+            upper.add_collection(LineCollection(segments, colors=colours, linewidths=0.9))
+            lower.plot(
+                steps[1:],
+                [model.level_of(total) for total in path.sums],
+                color=GREY,
+                linewidth=0.8,
+                marker=".",
+                markevery=[-1],
+            )
+        for state, name in enumerate(model.states if regimes else ()):
+            upper.plot([], [], color=PALETTE[state], label=f" {literal(name)}")
+        lower.axhline(level, color="black", linestyle="--", linewidth=0.8, label="level")
+        upper.set(yscale="log", ylabel="product of discounts")
+        upper.autoscale_view()
+        upper.set_title(f"Typical paths on which the {model.quantity} exceeds {level:g}")
+        positive = level > 0 and all(path.sums.min() > 0 for path in paths)
+        lower.set(yscale="log" if positive else "linear", ylabel="value so far")
+        lower.set_xlabel("steps back from the present" if backward else "step")
+        lower.xaxis.set_major_locator(MaxNLocator(integer=True))
+        legend(figure, upper, lower, columns=4)

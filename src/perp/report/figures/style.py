@@ -1,0 +1,86 @@
+"""One look for every figure: Okabe and Ito's colours, with markers and dashes that work in grey."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from perp.files import write_whole
+
+Style = Mapping[str, Any]  # width, font and font_size
+SCREEN: Style = {"width": 5.5, "font": "DejaVu Sans", "font_size": 9}
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+GREY = "#666666"
+_METHODS = {
+    "crude": (GREY, "s", ":"),
+    "naive": ("#CC79A7", "v", (0, (3, 1, 1, 1, 1, 1))),
+    "state_independent": ("#0072B2", "o", "--"),
+    "state_dependent": ("#D55E00", "^", "-."),
+    "mixture": ("#009E73", "D", "-"),
+    "regenerative": ("#E69F00", "P", (0, (5, 1))),
+    "solver": ("black", "X", "-"),
+}
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+
+
+def look(method: str) -> dict[str, Any]:
+    return dict(zip(("color", "marker", "linestyle"), _METHODS[method], strict=True))
+
+
+def literal(name: str) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return name.replace("$", r"\$")
+
+
+@contextmanager
+def drawing(
+    paths: Sequence[str | Path], style: Style, aspect: float = 0.78, span: float = 1
+) -> Iterator[Figure]:
+    """A figure `span` columns wide, saved to each path on leaving."""
+    size, family = style["font_size"], style["font"]
+    settings: Any = {
+        "font.family": family, "font.size": size, "axes.titlesize": size, "figure.titlesize": size,
+        "legend.fontsize": 0.85 * size, "xtick.labelsize": 0.9 * size, "ytick.labelsize": 0.9 * size,
+        "mathtext.fontset": "dejavusans" if "sans" in family.lower() else "dejavuserif",
+        "axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.6,
+        "axes.formatter.useoffset": False, "lines.linewidth": 1.0, "lines.markersize": 3.5,
+        "legend.frameon": False, "legend.columnspacing": 1.2, "legend.handlelength": 2.4,
+        "pdf.fonttype": 42, "svg.hashsalt": "perp", "savefig.dpi": 200,
+    }  # fmt: skip
+    with mpl.style.context("default"), mpl.rc_context(settings):
+        width = style["width"] * span
+        figure = Figure((width, width * aspect), layout="constrained")
+        yield figure
+        # Lay out once, so that a file does not depend on which formats were saved before it.
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        for path in map(Path, paths):
+            kind, content = path.suffix[1:].lower(), io.BytesIO()
+            figure.savefig(content, format=kind, metadata=_UNDATED[kind])
+            write_whole(path, content.getvalue())
+
+
+def legend(figure: Figure, *axes: Axes, columns: int = 2) -> None:
+    """One legend below the figure, where it hides nothing."""
+    entries = {
+        label: handle
+        for each in axes
+        for handle, label in zip(*each.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside lower center", ncols=columns
+        )
+
+
+def nothing(axes: Axes, reason: str) -> None:
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, reason, ha="center", va="center", transform=axes.transAxes)

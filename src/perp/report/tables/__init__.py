@@ -1,0 +1,1 @@
+"""Each table as LaTeX that needs no package, and as HTML for the report."""

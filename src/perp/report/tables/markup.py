@@ -1,0 +1,177 @@
+"""Text, numbers and tables that can be written as LaTeX or as HTML."""
+
+from __future__ import annotations
+
+import html
+import math
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+_SPECIAL = {character: rf"\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r'\texttt{"}',
+    # After \\ these would be read as its options, and the rest would form ligatures.
+    **{character: f"{{{character}}}" for character in "[]*`"},
+    "-": "-{}",
+}
+_SPECIAL |= {character: character for character in "ßæÆøØœŒłŁ–—‘’“”"}
+_ACCENTS = {
+    "\u0300": "`",
+    "\u0301": "'",
+    "\u0302": "^",
+    "\u0303": "~",
+    "\u0308": '"',
+    "\u030a": "r",
+    "\u030c": "v",
+    "\u0327": "c",
+}
+_GREEK = dict(
+    zip(
+        "αβγδεθλμνρστφψωΔ",
+        "alpha beta gamma delta epsilon theta lambda mu nu rho sigma tau phi psi omega Delta".split(),
+        strict=True,
+    )
+)  # noqa: SIM905
+
+
+@dataclass(frozen=True)
+class Markup:
+    tex: str
+    html: str
+
+    def __add__(self, other: Markup | str) -> Markup:
+        other = text(other)
+        return Markup(self.tex + other.tex, self.html + other.html)
+
+
+def _character(character: str) -> str:
+    if character in _SPECIAL or character.isascii():
+        return _SPECIAL.get(character, character)
+    if character in _GREEK:
+        return rf"$\{_GREEK[character]}$"
+    letter, *marks = unicodedata.normalize("NFD", character)
+    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"(U+{ord(character):04X})"  # pdflatex has no glyph for it
+
+
+def text(words: Markup | str) -> Markup:
+    """Plain text, which stays plain in both."""
+    if isinstance(words, Markup):
+        return words
+    tex = "".join(map(_character, unicodedata.normalize("NFC", words)))
+    if "--" not in words:
+        tex = tex.replace("-{}", "-")
+    return Markup(tex, html.escape(words))
+
+
+def maths(tex: str, shown: str) -> Markup:
+    return Markup(f"${tex}$", shown)
+
+
+DAGGER = maths(r"^\dagger", "†")
+MISSING = text("N/A")
+
+
+def power_of_ten(value: float, digits: int = 3) -> Markup:
+    """6.65×10⁻², without the dollars."""
+    if value == 0:
+        return Markup("0", "0")
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return Markup(
+        rf"{mantissa}\times10^{{{int(exponent)}}}", f"{mantissa}×10<sup>{int(exponent)}</sup>"
+    )
+
+
+def scientific(value: float, digits: int = 3) -> Markup:
+    if not math.isfinite(value):
+        return MISSING
+    number = power_of_ten(value, digits)
+    return maths(number.tex, number.html) if value else number
+
+
+def interval(low: float, high: float, digits: int = 3) -> Markup:
+    a, b = power_of_ten(low, digits), power_of_ten(high, digits)
+    return maths(f"[{a.tex},{b.tex}]", f"[{a.html}, {b.html}]")
+
+
+def bare_number(value: float, digits: int = 4) -> Markup:
+    """A plain decimal where that is short, without the dollars."""
+    if not math.isfinite(value):
+        return Markup(r"\infty", "∞")
+    if value and not 1e-3 <= abs(value) < 10**digits - 0.5:
+        return power_of_ten(value, digits)
+    shown = f"{value:#.{digits}g}".rstrip(".")
+    return Markup(shown, shown)
+
+
+def number(value: float, digits: int = 4) -> Markup:
+    if math.isnan(value):
+        return MISSING
+    bare = bare_number(value, digits)
+    return maths(bare.tex, bare.html)
+
+
+def delta(value: float) -> Markup:
+    """Δ as it was typed, without the dollars."""
+    shown = f"{value:.9f}".rstrip("0").rstrip(".")
+    if value < 1e6 and float(shown) == value:
+        return Markup(shown, shown)
+    digits = next(n for n in range(1, 18) if float(f"{value:.{n - 1}e}") == value)
+    return power_of_ten(value, min(digits, 6))
+
+
+@dataclass(frozen=True)
+class Table:
+    title: Markup | str
+    columns: str  # as for `tabular`
+    header: Sequence[Markup | str]
+    rows: Sequence[Sequence[Markup | str] | None]  # None draws a rule
+    notes: Sequence[Markup | str] = field(default_factory=list)
+
+    def tex(self) -> str:
+        def line(cells: Sequence[Markup | str]) -> str:
+            return " & ".join(text(cell).tex for cell in cells) + r"\\"
+
+        def across(content: str, side: str = "c") -> str:
+            return rf"\multicolumn{{{len(self.header)}}}{{{side}}}{{{content}}}\\"
+
+        lines = [
+            rf"\begin{{tabular}}[c]{{{self.columns}}}",
+            across(text(self.title).tex),
+            across(""),
+        ]
+        lines += [
+            line(self.header) + r"\hline",
+            *(line(row) if row else r"\hline" for row in self.rows),
+        ]
+        lines += [across(rf"\footnotesize {text(note).tex}", "l") for note in self.notes]
+        return "\n".join([*lines, r"\end{tabular}", ""])
+
+    def html(self) -> str:
+        def line(cells: Sequence[Markup | str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{text(cell).html}</{tag}>" for cell in cells) + "</tr>"
+
+        rows = [line(self.header, "th"), *(line(row, "td") for row in self.rows if row)]
+        notes = [f"<p>{text(note).html}</p>" for note in self.notes]
+        return "\n".join(
+            [f"<table><caption>{text(self.title).html}</caption>", *rows, "</table>", *notes]
+        )
+
+
+def page(title: Markup | str, tables: Sequence[Table]) -> str:
+    style = (
+        "body{font-family:sans-serif;margin:2em}table{border-collapse:collapse;margin-top:1.5em}"
+        "caption{font-weight:bold;padding:.5em}th{border-bottom:1px solid}"
+        "td,th{padding:.25em .8em;text-align:left}tr:nth-child(even){background:#f3f3f3}p{font-size:85%}"
+    )
+    head = f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>perp</title><style>{style}</style>'
+    return "\n".join(
+        [head, f"<h2>{text(title).html}</h2>", *(table.html() for table in tables), "</html>", ""]
+    )

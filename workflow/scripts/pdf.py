@@ -1,0 +1,5 @@
+from perp.experiment.joblog import logged
+from perp.report.pdf import compile_pdf
+
+with logged(snakemake.log[0]):
+    compile_pdf(snakemake.input.appendix, snakemake.output.pdf)

@@ -1,0 +1,7 @@
+from perp.experiment.joblog import logged
+from perp.experiment.shard import run_job
+
+with logged(snakemake.log[0]):
+    run_job(
+        snakemake.input.plan, snakemake.wildcards.job, snakemake.output.shards, snakemake.threads
+    )
