@@ -11,7 +11,8 @@ from scipy import special
 
 from perp.tally import Tally
 
-MIN_EFFECTIVE_SAMPLES = 50
+# Uneven weights are skewed, and their intervals need many more hits before they hold.
+MIN_EFFECTIVE_SAMPLES, MIN_IF_UNEVEN = 50, 600
 MAX_SHARE = 0.05
 MAX_BIAS = 0.25  # in standard errors; it costs a 95% interval under one point of coverage
 
@@ -105,6 +106,12 @@ def mean_and_error(tally: Tally) -> tuple[float, float]:
     return mean, math.sqrt((tally.spread + mean**2) / max(tally.count - 1, 1) / tally.count)
 
 
+def hits_needed(tally: Tally) -> int:
+    """The effective sample size below which an interval is not trusted."""
+    even = tally.effective_samples >= 0.85 * tally.hits
+    return MIN_EFFECTIVE_SAMPLES if even else MIN_IF_UNEVEN
+
+
 def summarise(tally: Tally, traits: Traits, seconds: float) -> Result:
     count = tally.count
     mean, error = mean_and_error(tally)
@@ -158,21 +165,28 @@ def _flipped(result: Result) -> Result:
     )
 
 
+def _looks_heavy(tally: Tally) -> bool:
+    """Whether the largest weights fall off like a Pareto law with no variance."""
+    size = tally.tail_size
+    # Two clusters of weights can fool Hill's estimate, but do not spread as such a law does.
+    return tally.weight_tail_index * (1 + size**-0.5) < 2 and tally.top[0] > 0.6 * size**0.5 * tally.top[size]
+
+
 def _doubts(tally: Tally, traits: Traits, mean: float, error: float) -> list[str]:
     if tally.hits == 0:
         bound = "The upper end is exact." if traits.binomial else "Nothing bounds the probability."
         return [f"No hits in {tally.count:,} replicates. {bound}"]
     doubts = []
-    if tally.effective_samples < MIN_EFFECTIVE_SAMPLES or mean < 0:
+    if tally.effective_samples < hits_needed(tally) or mean < 0:
         doubts.append(
             f"Too few weighty hits: the effective sample size is {tally.effective_samples:.1f}, "
-            f"under {MIN_EFFECTIVE_SAMPLES}. The estimate and its error may both be too low."
+            f"under {hits_needed(tally)}. The estimate and its error may both be too low."
         )
     elif tally.largest_share > MAX_SHARE:
         doubts.append(
             f"Too few weighty hits: one replicate carries {tally.largest_share:.0%} of the estimate."
         )
-    elif tally.weight_tail_index * (1 + tally.tail_size**-0.5) < 2:
+    elif _looks_heavy(tally):
         doubts.append(
             f"The weights have a tail index near {tally.weight_tail_index:.2f}, so their variance "
             "may be infinite and the interval too narrow."

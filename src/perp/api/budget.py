@@ -13,7 +13,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from perp.errors import PerpError
-from perp.result import MIN_EFFECTIVE_SAMPLES, mean_and_error
+from perp.result import hits_needed, mean_and_error
 from perp.tally import Tally
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
@@ -90,7 +90,7 @@ class Run:
 
     @property
     def rel_error(self) -> float:
-        if self.tally.effective_samples < 4 * MIN_EFFECTIVE_SAMPLES or self.tally.total <= 0:
+        if self.tally.effective_samples < hits_needed(self.tally) or self.tally.total <= 0:
             return math.inf
         mean, error = mean_and_error(self.tally)
         return error / mean

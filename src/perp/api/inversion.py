@@ -26,8 +26,8 @@ _SIGNIFICANT = 4.5
 class _Curve:
     """Estimates of the tail at any gap, from a sampler that is rebuilt only after a long move."""
 
-    def __init__(self, model: Model, seed: np.random.SeedSequence) -> None:
-        self.model = model
+    def __init__(self, model: Model, count: int, seed: np.random.SeedSequence) -> None:
+        self.model, self.count = model, count
         self.seeds = (child(seed, index) for index in itertools.count())
         self._sampler: Mixture | None = None
 
@@ -42,7 +42,7 @@ class _Curve:
         if certain is not None:
             return certain, 0.0
         sampler = self.sampler(gap)
-        result = summarise(sampler.run(4096, next(self.seeds)), sampler.traits, 0.0)
+        result = summarise(sampler.run(self.count, next(self.seeds)), sampler.traits, 0.0)
         return result.estimate, result.std_error
 
 
@@ -50,7 +50,10 @@ def simulated(
     model: Model, probability: float, budget: Budget, seed: np.random.SeedSequence,
     progress: Progress | None,
 ) -> Quantile:  # fmt: skip
-    curve = _Curve(model, seed)
+    # With nothing continuous in it the tail has no slope, and only the bracket can be trusted.
+    rough = all(draw.discrete for step in model.chain.steps for draw in step.draws)
+    count = budget.samples / 16 if budget.samples < math.inf else 4096 * (1 + 3 * rough)
+    curve = _Curve(model, int(np.clip(count, 4096, 2**18)), seed)
     (low, above), (high, below) = _bracket(curve, probability)
     slope = (above - below) / (high - low)
     gap = low + (above - probability) / slope
@@ -59,9 +62,8 @@ def simulated(
     ]  # type: ignore[misc]
 
     def result(tail: Result | None, excess: Result | None) -> Quantile:
-        # Near atoms the tail has no slope, and only the bracket can be trusted.
         middle, error = (low + high) / 2, (high - low) / 4
-        if tail and tail.std_error and not model.chain.steps[0].draws[0].discrete:
+        if tail and tail.std_error and not rough:
             step = (tail.estimate - probability) / slope
             if abs(step) < error:
                 middle, error = (

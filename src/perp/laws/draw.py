@@ -30,6 +30,7 @@ class Draw:
     bounds: Floats  # the least and greatest value of each column
     discount_limit: float = np.inf  # E A**s is finite for s below this
     term_limit: float = np.inf  # the same for the positive parts of A*B and A*C
+    noise: float = 0.0  # the relative error of the upper tail, where SciPy allowed no better
 
     @classmethod
     def atoms(cls, mass: Floats, columns: Floats) -> Draw:

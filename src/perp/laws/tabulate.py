@@ -25,12 +25,13 @@ def tabulate(law: Frozen, columns: Columns, depth: float = DEEP) -> Draw:
         middle = columns(law.ppf(np.array([0.25, 0.5, 0.75])))
         scale = np.nan_to_num(np.abs(middle).max(axis=1), posinf=0.0)
         scale[GROWTH] = 0  # growth is positive, so its error is judged in relative terms
-        halves, limits = [], []
+        halves, limits, rising = [], [], []
         for upper in (False, True):
             half = _Half(Tail(law, upper, SHALLOW), columns, scale)
             if depth > SHALLOW and half.rises():
                 half = _Half(Tail(law, upper, depth), columns, scale)
                 limits.append(half.moment_limits())
+                rising.append(half)
             halves.append(half.pieces())
         mass, values = np.append(*(h[0] for h in halves)), np.hstack([h[1] for h in halves])
         ends = columns(np.array([*law.support(), law.median()], dtype=float))
@@ -42,12 +43,14 @@ def tabulate(law: Frozen, columns: Columns, depth: float = DEEP) -> Draw:
     seen = np.hstack([values.reshape(3, -1), ends])
     bounds = np.stack([np.nanmin(seen, axis=1), np.nanmax(seen, axis=1)], axis=1)
     discount_limit, term_limit = np.min([*limits, (np.inf, np.inf)], axis=0)
-    return Draw(mass, values, bounds, float(discount_limit), float(term_limit))
+    noise = max((half.noise for half in rising), default=0.0)
+    return Draw(mass, values, bounds, float(discount_limit), float(term_limit), noise)
 
 
 class _Half:
     def __init__(self, tail: Tail, columns: Columns, scale: Floats) -> None:
         self.tail, self.columns, self.scale = tail, columns, scale
+        self.noise = 0.0
 
     def at(self, p: Floats) -> Floats:
         values = self.columns(self.tail(p))
@@ -72,18 +75,18 @@ class _Half:
         limits = []
         for index, sizes in enumerate(self.sizes(depths)):
             deepest = depths[max(np.sum(np.logical_and.accumulate(sizes < 660)) - 1, 0)]
-            # Each slope spans a halving of the depth, from the deepest up.
-            marks = deepest * 0.5 ** np.arange(6)
+            # Slopes of log p against the size, from the deepest up; four make a halving.
+            marks = deepest * 0.5 ** (np.arange(17) / 4)
             rise = -np.diff(self.sizes(np.maximum(marks, 1))[index])
-            slopes = np.log(2) * marks[1:] / np.maximum(rise, 1e-200)
+            slopes = -np.log(2) * np.diff(marks) / np.maximum(rise, 1e-200)
             # SciPy's last digits go first at the very end, so a steady stretch is believed.
             change = np.where(rise[:-1] > 1e-9, np.abs(slopes[:-1] / slopes[1:] - 1), np.inf)
-            if change.min() < 1e-3:
+            if change.min() < 2e-4:
                 limits.append(float(f"{slopes[change.argmin()]:.11g}"))
-            elif rise[0] < 1e-9 or slopes[0] > 1.12 * slopes[1]:
+            elif rise[0] < 1e-9 or slopes[0] > 1.12 * slopes[4]:
                 limits.append(np.inf)
             else:
-                limits.append(0.0 if slopes[0] < 0.85 * slopes[1] else float(slopes[0]))
+                limits.append(0.0 if slopes[0] < 0.85 * slopes[4] else float(slopes[0]))
         return limits[0], limits[1]
 
     def edges(self) -> Floats:
@@ -111,6 +114,8 @@ class _Half:
             stalled = (error > before / 3) & (error < 1e-3)
             stalled &= np.roll(stalled, len(stalled) // 2)
             split = failed & ~stalled & (mass > 2.0**-30 * high) & (len(low) < 8000)
+            unmet = failed & ~split & (mass > 1e-6 * high) & (high > 1e-60)
+            self.noise = max(self.noise, float(np.fmin(error, 1)[unmet].max(initial=0)))
             wild = ~(error < 1e-2)
             values[:, wild] = values[:, wild, ORDER + 1 : ORDER + 2]
             masses.append(mass[~split])

@@ -66,12 +66,13 @@ class Tail:
     def _trusted_depth(self, probes: Floats, tail: Callable[[Floats], Floats]) -> float:
         if type(self._law.dist)._ppf is stats.rv_continuous._ppf:
             return 1.0
-        p = 2.0**-probes
+        # Not powers of 2: for those 1 - p is exact, and ppf(1 - p) would pass.
+        p = 2.0**-probes / 1.1
         x = _guarded(self._direct, p)
         # A quantile is right if p lies between the tails of its near neighbours.
         slack = self._sign * 1e-13 * np.abs(x) + self._sign * 1e-300
         outer, inner = _guarded(tail, x + slack), _guarded(tail, x - slack)
-        good = (outer <= p * (1 + 1e-9)) & (inner >= p * (1 - 1e-9)) & (np.abs(x) < LARGEST)
+        good = (outer <= p * (1 + 3e-11)) & (inner >= p * (1 - 3e-11)) & (np.abs(x) < LARGEST)
         good[0] = True
         return float(probes[np.logical_and.accumulate(good)][-1])
 

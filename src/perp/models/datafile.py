@@ -44,8 +44,6 @@ class DataFile:
             raise file_error(self.path, cause, line)
         cells = []
         for number, row in rows:
-            if width == 1 and delimiter != ",":
-                row = row[:1] if not any(row[1:]) else row
             if any(row[width:]) or len(row) < width:
                 cause = f"this row has {len(row)} cell(s), but the header has {width}."
                 if len(row) > width and delimiter == ",":
@@ -67,11 +65,12 @@ class DataFile:
         reader = csv.reader(
             io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
         )
-        rows, line = [], 1
+        rows, line, lines = [], 1, text.split("\n")
         try:
             for row in reader:
                 cells = [plain(cell) for cell in row]
-                if any(cells):
+                # A spreadsheet writes "" for an empty cell that is alone in its row.
+                if any(cells) or lines[line - 1] == '""':
                     rows.append((line, cells))
                 line = reader.line_num + 1
         except csv.Error as error:
@@ -84,19 +83,15 @@ class DataFile:
         tables = {delimiter: self._rows(top, delimiter, strict=False) for delimiter in ";\t,|"}
         found = []
         for delimiter, rows in tables.items():
-            for position, (line, cells) in enumerate(rows):
-                if _is_numeric(cells[0]) and name is None:
-                    break
-                places = [
-                    i
-                    for i, cell in enumerate(cells)
-                    if cell and folded(name or cell) == folded(cell)
-                ]
-                if places:
-                    # A title may repeat the column's name, but numbers follow only the header.
-                    below = rows[position + 1][1] if position + 1 < len(rows) else []
-                    data = any(map(_is_numeric, below[places[0] : places[0] + 1]))
-                    found.append(((data, len(cells), -line), delimiter, (line, cells), places))
+            matches = [
+                [i for i, cell in enumerate(cells) if cell and folded(name or cell) == folded(cell)]
+                for _, cells in (rows if name else rows[:1])
+            ]
+            for row, places, following in zip(rows, matches, [*matches[1:], []], strict=False):
+                # A title may be the column's name, but then the header comes next. Otherwise the
+                # first of the widest is taken, so that no data is passed over.
+                if places and not following and (name or not _is_numeric(row[1][0])):
+                    found.append(((len(row[1]), -row[0]), delimiter, row, places))
         if not found:
             raise self._no_column(name, tables)
         _, delimiter, header, places = max(found, key=lambda candidate: candidate[0])
@@ -106,10 +101,9 @@ class DataFile:
         return delimiter, header, places[0]
 
     def _no_column(self, name: str | None, tables: dict[str, list[Row]]) -> Exception:
-        headers = [
-            row for rows in tables.values() for row in rows if not any(map(_is_numeric, row[1]))
-        ]
-        if name is None or not headers:
+        rows = max(tables.values(), key=lambda rows: sum(len(cells) for _, cells in rows))
+        headers = [row for row in rows if not any(map(_is_numeric, row[1]))]
+        if name is None or not any(any(cells) for _, cells in headers):
             return file_error(self.path, "found no header row that names the columns.")
         line, cells = max(headers, key=lambda row: sum(map(bool, row[1])))
         return file_error(self.path, unknown("column", name, filter(None, cells)), line)

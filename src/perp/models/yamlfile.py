@@ -68,6 +68,8 @@ class YamlFile:
         if mark is None:
             return file_error(self.path, f"not valid YAML: {error}")
         cause = f"not valid YAML: {getattr(error, 'problem', '')}."
+        if "nesting" in cause:
+            cause = f"the file is over the limit of {MAX_DEPTH} levels of nesting."
         if re.match(r" *\t", "".join(self._text.split("\n")[mark.line : mark.line + 1])):
             cause += " Indent with spaces, not tabs."
         return file_error(self.path, cause, mark.line + 1)

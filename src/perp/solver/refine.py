@@ -56,6 +56,12 @@ class Solution:
     def _safety(self) -> float:
         return 12.0 if any(step.draws[0].discrete for step in self.fine.chain.steps) else 5.0
 
+    @property
+    def _common(self) -> float:
+        """The error of the laws' tables, and rounding, which both lattices share."""
+        noise = max(draw.noise for step in self.fine.chain.steps for draw in step.draws)
+        return 2e-10 + noise * float(np.clip(self.fine.analysis.index, 1, 50))
+
     def _compare(self, gaps: Floats) -> tuple[Floats, Floats]:
         fine, coarse = self.fine.tail(gaps), self.coarse.tail(gaps)
         with np.errstate(all="ignore"):
@@ -73,8 +79,7 @@ class Solution:
             body = self.fine.analysis.scale * np.exp(places[places < 3] + 0.3 * self.coarse.spacing)
             below = np.maximum.accumulate(np.append(0, self._compare(body)[1]))
             apart = np.maximum(apart, below[np.searchsorted(body, gaps)])
-        # The tables of the laws, and rounding, are common to both lattices.
-        common = 2e-10 * (1 - np.log(np.clip(fine, 1e-305, 1)) / 20)
+        common = self._common * (1 - np.log(np.clip(fine, 1e-305, 1)) / 20)
         bound = np.nan_to_num(self._safety * apart + common, nan=np.inf, posinf=np.inf)
         return np.clip(fine, 0, 1), bound
 
@@ -82,7 +87,7 @@ class Solution:
         """The log of Theorem 1's constant, and a bound on that log's error."""
         apart = abs(self.fine.log_constant - self.coarse.log_constant)
         return self.fine.log_constant, float(
-            np.nan_to_num(self._safety * apart + 2e-10, nan=np.inf)
+            np.nan_to_num(self._safety * apart + self._common, nan=np.inf)
         )
 
 

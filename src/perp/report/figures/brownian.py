@@ -14,7 +14,7 @@ from perp.report.figures.style import Style, drawing, legend, look
 
 def draw_brownian(running: str, tails: str, paths: Sequence[str], style: Style) -> None:
     groups, weights = data.read(running).groupby(["sampler", "mu"], sort=False), data.read(tails)
-    with drawing(paths, style, 0.72, span=2) as figure:
+    with drawing(paths, style, 0.8, span=2) as figure:
         panels = figure.subplots(3, len(groups), sharey="row", squeeze=False)
         for column, ((sampler, mu), runs) in zip(panels.T, groups, strict=True):
             method = "naive" if sampler == "exact" else sampler
@@ -29,7 +29,7 @@ def draw_brownian(running: str, tails: str, paths: Sequence[str], style: Style) 
             _tail(column[2], tail, colour, 1 + 1 / (2 * mu) if method == "naive" else None)
             time = "exact" if sampler == "exact" else "grid"
             column[0].set_title(f"{data.label(method)}\n{time}, $\\mu$ = {mu:g}")
-        names = ("running mean / truth", "second moment / truth$^2$", "P(weight > $w$)")
+        names = ("mean / truth", "mean square / truth$^2$", "P(weight > $w$)")
         for axes, name in zip(panels[:, 0], names, strict=True):
             axes.set_ylabel(name)
         legend(figure, *panels[:, 0], columns=3)

@@ -75,6 +75,7 @@ def legend(figure: Figure, *axes: Axes, columns: int = 2) -> None:
         for each in axes
         for handle, label in zip(*each.get_legend_handles_labels(), strict=True)
     }
+    entries = dict(sorted(entries.items(), key=lambda entry: ":" in entry[0]))  # notes go last
     if entries:
         figure.legend(
             list(entries.values()), list(entries), loc="outside lower center", ncols=columns

@@ -1,0 +1,54 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+CORES ?= all
+VENV := .venv
+BIN := $(VENV)/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: run test lint pdf report redraw reference test-cluster bench accuracy
+
+run: $(VENV)/.run
+	$(BIN)/snakemake --cores $(CORES)
+
+test: $(VENV)/.test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+pdf: $(VENV)/.run
+	$(BIN)/snakemake --cores $(CORES) pdf
+
+report: run
+	$(BIN)/snakemake --report report.html
+
+redraw: $(VENV)/.run
+	$(BIN)/snakemake --cores $(CORES) --config run=reference
+
+# Replace the committed run by results/quick.
+reference: run
+	rm -rf results/reference
+	mkdir results/reference
+	cp -R results/quick/*.csv results/quick/manifest.json results/quick/studies results/reference
+	$(MAKE) redraw
+
+# Needs root and Debian: it installs Slurm, and runs it in a network namespace of its own.
+test-cluster: $(VENV)/.test
+	tests/cluster/with-slurm.sh $(BIN)/pytest -m cluster tests/cluster
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.speed
+
+accuracy: $(VENV)/.run
+	$(BIN)/python -m benchmarks.accuracy
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# .venv/.NAME records that the extra NAME of pyproject.toml is installed.
+$(VENV)/.%: pyproject.toml requirements.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c requirements.txt -e ".$(if $(filter-out run,$*),[$*])"
+	touch $@

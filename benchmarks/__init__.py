@@ -1,0 +1,1 @@
+"""Measurements that write their own docs pages. Run them on an otherwise idle machine."""

@@ -1,0 +1,68 @@
+"""`make accuracy`: how often the intervals hold, against the solver, over many seeds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+import perp
+from benchmarks.common import case, table, write_page
+from perp.experiment.study import Study
+
+SEEDS = 2000
+SIZES = (100, 300, 1000, 3000, 10_000, 30_000)
+MAX_STEPS = 2e9  # for one entry of the table
+SETTINGS = (("arch", 20), ("arch", 1e5), ("markov", 500), ("lognormal", 2500), ("garch", 100))
+METHODS = ("crude", "naive", "state_independent", "state_dependent", "regenerative", "mixture")
+
+
+def trial(model: perp.Model, level: float, method: str, samples: int, seeds: int) -> np.ndarray:
+    """For each seed, whether the interval covers, and whether the run is marked reliable."""
+    truth = perp.tail_probability(model, level, "solver").estimate
+    runs = (perp.tail_probability(model, level, method, samples=samples, rng=k) for k in range(seeds))
+    return np.array([(r.ci_low <= truth <= r.ci_high, r.reliable) for r in runs]).T
+
+
+def percent(flags: np.ndarray) -> str:
+    return f"{100 * flags.mean():.1f} ± {100 * flags.std() / math.sqrt(len(flags)):.1f}"
+
+
+def mixture_rows() -> Iterator[list[object]]:
+    study = Study({})
+    for experiment in study.experiments:
+        model, delta = study.sources[experiment.name].build(), min(experiment.deltas)
+        covers, reliable = trial(model, 1 / delta, "mixture", 5000, SEEDS)
+        far = perp.tail_probability(model, [10, 1e3, 1e5, 1e10, 1e15], "mixture", samples=10**6, rng=0)
+        cvs = ", ".join(f"{result.cv:.3f}" for result in far)
+        yield [f"`{experiment.name}`", f"{delta:g}", percent(covers), f"{reliable.mean():.0%}", cvs]
+
+
+def misleading_rows() -> Iterator[list[object]]:
+    for method in METHODS:
+        # The state-dependent sampler's paths on the slowly drifting models take too long.
+        for name, level in SETTINGS[:3] if method == "state_dependent" else SETTINGS:
+            try:
+                steps = perp.tail_probability(case(name), level, method, samples=256, rng=0).steps
+            except perp.MethodError:
+                continue
+            entries = []
+            for samples in SIZES:
+                seeds = min(SEEDS, int(MAX_STEPS / steps / samples))
+                if seeds < 400:
+                    entries.append("")
+                    continue
+                covers, reliable = trial(case(name), level, method, samples, seeds)
+                entries.append(f"{100 * (reliable & ~covers).mean():.1f} ({reliable.mean():.0%})")
+            print(method, name, level, entries, flush=True)
+            yield [f"`{method}`", f"`{name}`, {level:g}", *entries]
+
+
+if __name__ == "__main__":
+    header = ["Model", "Δ", "Covers, %", "Reliable", "CV at levels 10, 1e3, 1e5, 1e10, 1e15"]
+    write_page(
+        "accuracy",
+        mixture=table(header, mixture_rows()),
+        misleading=table(["Method", "Model, level", *(f"{n:,}" for n in SIZES)], misleading_rows()),
+    )

@@ -1,0 +1,33 @@
+"""The committed run meets the standard set for a default run."""
+
+import shutil
+
+from scipy import stats
+
+from tests.pipeline.support import contents, snakemake
+from tests.support import ROOT, TRUTH, rows
+
+REFERENCE = ROOT / "results" / "reference"
+
+
+def test_every_cell_agrees_with_the_truth_and_outdoes_the_papers_sample_size():
+    published = {(r["model"], float(r["delta"]), r["method"]): r for r in rows(ROOT / "src/perp/experiment/published.csv")}
+    cells = rows(REFERENCE / "estimates.csv")
+    assert len(cells) == 100
+    for cell in cells:
+        place, samples = (cell["model"], float(cell["delta"])), int(cell["samples"])
+        truth = float(TRUTH[place]["probability"])
+        if cell["method"] == "crude":
+            assert stats.binomtest(int(cell["hits"]), samples, truth).pvalue > 2 * stats.norm.sf(4)
+        elif cell["method"] != "state_dependent" or float(cell["effective_samples"]) >= 50:
+            assert abs(float(cell["estimate"]) - truth) < 4 * float(cell["std_error"])
+        if printed := published.get((*place, cell["method"])):
+            half = printed["cv"] and (float(printed["ci_high"]) - float(printed["ci_low"])) / 2
+            assert samples >= ((1.96 * float(printed["cv"]) * float(printed["estimate"]) / half) ** 2 if half else 55_000)
+
+
+def test_it_redraws_with_no_simulation(tmp_path):
+    copy = shutil.copytree(REFERENCE, tmp_path / "results/reference", ignore=shutil.ignore_patterns("tables", ".drawn"))
+    assert "simulate" not in snakemake(tmp_path, "--dry-run", "--config", "run=reference")
+    snakemake(tmp_path, "results/reference/appendix.tex", "--config", "run=reference")
+    assert contents(copy, "tables/*") == contents(REFERENCE, "tables/*")

@@ -1,0 +1,35 @@
+import csv
+from functools import cache
+from pathlib import Path
+
+import perp
+
+ROOT = Path(__file__).parent.parent
+CASES = Path(__file__).parent / "cases"
+
+
+@cache
+def case(name):
+    return perp.load_model(CASES / f"{name}.yaml")
+
+
+@cache
+def paper_model(name):
+    if name == "markov":
+        return case(name)
+    _, alpha0, alpha1 = name.split("_")
+    return perp.arch(alpha0, alpha1, of="squared_return")
+
+
+def rows(path):
+    with open(path, encoding="utf-8", newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+TRUTH = {(r["model"], float(r["delta"])): r for r in rows(CASES / "paper-truth.csv")}
+
+
+def assert_agrees(result, truth, slack=0.0):
+    """Within 4 standard errors, and precise enough for that to rule out a bias of 1%."""
+    assert result.std_error < 0.0025 * truth
+    assert abs(result.estimate - truth) <= 4 * result.std_error + slack
