@@ -21,7 +21,9 @@ METHODS = ("crude", "naive", "state_independent", "state_dependent", "regenerati
 def trial(model: perp.Model, level: float, method: str, samples: int, seeds: int) -> np.ndarray:
     """For each seed, whether the interval covers, and whether the run is marked reliable."""
     truth = perp.tail_probability(model, level, "solver").estimate
-    runs = (perp.tail_probability(model, level, method, samples=samples, rng=k) for k in range(seeds))
+    runs = (
+        perp.tail_probability(model, level, method, samples=samples, rng=k) for k in range(seeds)
+    )
     return np.array([(r.ci_low <= truth <= r.ci_high, r.reliable) for r in runs]).T
 
 
@@ -34,7 +36,9 @@ def mixture_rows() -> Iterator[list[object]]:
     for experiment in study.experiments:
         model, delta = study.sources[experiment.name].build(), min(experiment.deltas)
         covers, reliable = trial(model, 1 / delta, "mixture", 5000, SEEDS)
-        far = perp.tail_probability(model, [10, 1e3, 1e5, 1e10, 1e15], "mixture", samples=10**6, rng=0)
+        far = perp.tail_probability(
+            model, [10, 1e3, 1e5, 1e10, 1e15], "mixture", samples=10**6, rng=0
+        )
         cvs = ", ".join(f"{result.cv:.3f}" for result in far)
         yield [f"`{experiment.name}`", f"{delta:g}", percent(covers), f"{reliable.mean():.0%}", cvs]
 

@@ -71,7 +71,9 @@ def in_c(name: str, level: float, samples: int) -> Timing:
     tilt = _tilt(name)
     constants = [tilt.power, tilt.right[0], tilt.right[-1], tilt.transition[0, 0]]
     text = " ".join(map(str, [*constants, *(_garch_table() if name == "garch" else [])]))
-    output = subprocess.check_output([_binary(), name, str(level), str(samples)], input=text, text=True)
+    output = subprocess.check_output(
+        [_binary(), name, str(level), str(samples)], input=text, text=True
+    )
     estimate, cv, steps, seconds = map(float, output.split())
     return Timing(estimate, cv, samples, steps, seconds)
 
@@ -90,7 +92,11 @@ def _discounts(name: str, rng: np.random.Generator) -> Callable[[Ints, bool], tu
             cell = at.astype(np.int64)
             low = table[cell]
             return 0.85 + 0.1 * (low + (at - cell) * (table[cell + 1] - low)) ** 2, state
-        square = 2 * rng.standard_gamma(tilt.power + 0.5, count) if tilted else rng.standard_normal(count) ** 2
+        square = (
+            2 * rng.standard_gamma(tilt.power + 0.5, count)
+            if tilted
+            else rng.standard_normal(count) ** 2
+        )
         if name == "markov":
             state = (rng.random(count) >= (tilt.transition[0, 0] if tilted else 0.5)) & (state == 0)
             return square * (2 / 3 + state / 12), state
@@ -126,7 +132,13 @@ def in_numpy(name: str, level: float, samples: int) -> Timing:
             over = value > barrier
             if over.any():
                 total, squares = total + weight[over].sum(), squares + np.sum(weight[over] ** 2)
-                product, value, state, weight = (x[~over] for x in (product, value, state, weight))
+                keep = ~over
+                product, value, state, weight = (
+                    product[keep],
+                    value[keep],
+                    state[keep],
+                    weight[keep],
+                )
     seconds, count = time.perf_counter() - began, blocks * size
     return Timing(total / count, math.sqrt(squares * count / total**2 - 1), count, steps, seconds)
 

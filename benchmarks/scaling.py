@@ -56,7 +56,9 @@ def states(method: str) -> float:
         rng = np.random.default_rng(size)
         laws = [
             {"discount": stats.chi2(1, scale=scale), "reward": reward}
-            for scale, reward in zip(np.linspace(0.6, 0.8, size), np.linspace(1, 2, size), strict=True)
+            for scale, reward in zip(
+                np.linspace(0.6, 0.8, size), np.linspace(1, 2, size), strict=True
+            )
         ]
         return perp.perpetuity(states=laws, transition=rng.dirichlet(np.ones(size), size), start=1)
 
@@ -87,7 +89,16 @@ def peak_megabytes(command: Sequence[object], **environment: str) -> float:
 
 def memory() -> list[float]:
     """A sampler's peak at 1 s, at 10 s, and when it must compile first."""
-    command = [*PERP, "tail", CASES / "arch.yaml", "--level", 1e5, "--method", "mixture", "--seconds"]
+    command = [
+        *PERP,
+        "tail",
+        CASES / "arch.yaml",
+        "--level",
+        1e5,
+        "--method",
+        "mixture",
+        "--seconds",
+    ]
     with tempfile.TemporaryDirectory() as empty:
         cold = peak_megabytes([*command, 1], NUMBA_CACHE_DIR=empty)
     return [peak_megabytes([*command, 1]), peak_megabytes([*command, 10]), cold]
@@ -109,7 +120,9 @@ def dry_runs() -> float:
                 for copy in range(copies)
                 for each in paper
             ]
-            Path(folder, f"{copies}.json").write_text(json.dumps({"experiments": experiments, "budget": "paper"}))
+            Path(folder, f"{copies}.json").write_text(
+                json.dumps({"experiments": experiments, "budget": "paper"})
+            )
         large, small = ([*SNAKEMAKE, "-n", "--configfile", f"{copies}.json"] for copies in (10, 1))
         return ratio(lambda: elapsed(large, folder), lambda: elapsed(small, folder), rounds=3)
 
@@ -121,8 +134,13 @@ def aggregation() -> list[float]:
     peaks = []
     for samples in (10**4, 10**8):
         with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "config.yaml").write_text(json.dumps({"experiments": [experiment], "samples": samples}))
+            Path(folder, "config.yaml").write_text(
+                json.dumps({"experiments": [experiment], "samples": samples})
+            )
             elapsed([*SNAKEMAKE, "results/quick/estimates.csv"], folder)
-            files = (Path(folder, "results/quick", name) for name in ("plan.json", "estimates.csv", "manifest.json"))
+            files = (
+                Path(folder, "results/quick", name)
+                for name in ("plan.json", "estimates.csv", "manifest.json")
+            )
             peaks.append(peak_megabytes([sys.executable, "-c", script, *files]))
     return peaks

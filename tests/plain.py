@@ -46,7 +46,9 @@ class Path:
         position = (word % 2**28 + 0.5) / 2**28
         gamma = -math.log(sum(record[k] * position**k for k in range(6)))
         if tilted:
-            self.log_weight += math.log(self.tilt.right[self.x] / self.tilt.right[y]) - self.tilt.power * gamma
+            self.log_weight += (
+                math.log(self.tilt.right[self.x] / self.tilt.right[y]) - self.tilt.power * gamma
+            )
         self.x, self.s, self.steps = y, self.s + gamma, self.steps + 1
         self.d += record[6] * math.exp(self.s)
 

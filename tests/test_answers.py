@@ -28,7 +28,11 @@ def test_a_normal_sum_of_either_sign(probability):
     result = perp.quantile(model, probability, samples=1_000_000, rng=1)
     assert result.method == "mixture"
     assert abs(result.quantile - level) < 4 * result.std_error < 0.01 * abs(level)
-    assert abs(result.expected_shortfall - 16 / 9 * law.pdf(level) / probability) < 4 * result.shortfall_std_error < 0.01
+    assert (
+        abs(result.expected_shortfall - 16 / 9 * law.pdf(level) / probability)
+        < 4 * result.shortfall_std_error
+        < 0.01
+    )
 
 
 @pytest.mark.parametrize("method", ["solver", "mixture"])
@@ -36,7 +40,10 @@ def test_a_normal_sum_of_either_sign(probability):
 def test_returns_with_constant_volatility_are_student(method, probability):
     law = stats.t(5, scale=math.sqrt(2 * 3 / 5))
     level = law.isf(probability)
-    shortfall = integrate.quad(lambda x: x * law.pdf(x), level, np.inf, epsabs=0, epsrel=1e-12)[0] / probability
+    shortfall = (
+        integrate.quad(lambda x: x * law.pdf(x), level, np.inf, epsabs=0, epsrel=1e-12)[0]
+        / probability
+    )
     model = perp.garch(2, 1e-13, 0, noise=stats.t(5), of="return")
     assert_quantile(perp.quantile(model, probability, method, rng=1), level, shortfall)
 
@@ -50,7 +57,9 @@ def test_a_quantile_on_an_atom_and_an_infinite_shortfall():
 
 def test_the_time_to_cross_follows_the_tilted_drift():
     # Given that it climbs 5 steps, the walk rises with probability 3/4: the mean time is 5/(1/2).
-    found = perp.conditional_expectation(perp.perpetuity(**WALK), 100, lambda path: path.steps, samples=60_000, rng=1)
+    found = perp.conditional_expectation(
+        perp.perpetuity(**WALK), 100, lambda path: path.steps, samples=60_000, rng=1
+    )
     assert abs(found.estimate - 10) < 4 * found.std_error < 0.1
     assert abs(found.probability.estimate - 3.0**-5) < 4 * found.probability.std_error
 
@@ -81,10 +90,14 @@ def test_path_functions_against_plain_simulation_of_the_markov_model():
 def test_signed_rewards_condition_on_the_final_sum_not_on_a_crossing():
     # B₁ and D are jointly normal, so E[B₁ | D > 2] is their regression.
     law, model = stats.norm(0, 4 / 3), perp.perpetuity(discount=0.8, reward=stats.norm())
-    found = perp.conditional_expectation(model, 2, lambda path: path.rewards[0], samples=150_000, rng=1)
+    found = perp.conditional_expectation(
+        model, 2, lambda path: path.rewards[0], samples=150_000, rng=1
+    )
     assert abs(found.estimate - 0.8 * law.pdf(2) / law.sf(2)) < 4 * found.std_error < 0.01
 
 
 def test_a_bad_path_function_is_refused():
     with pytest.raises(perp.PerpError, match="function: must return"):
-        perp.conditional_expectation(case("arch"), 100, lambda path: path.discounts, samples=100, rng=1)
+        perp.conditional_expectation(
+            case("arch"), 100, lambda path: path.discounts, samples=100, rng=1
+        )

@@ -33,24 +33,58 @@ def test_index(capsys):
 
 def test_tail_at_several_levels_with_a_plot(capsys, tmp_path):
     results = as_json(capsys, "tail", ARCH, "--level", "10", "--level", "1e5", "--level", "-1e-3")
-    assert [r["estimate"] for r in results] == pytest.approx([6.841329734e-02, 1.346297876e-07, 1], rel=1e-8)
-    names = "level method estimate std_error cv ci_low ci_high samples steps seconds reliable warnings"
+    assert [r["estimate"] for r in results] == pytest.approx(
+        [6.841329734e-02, 1.346297876e-07, 1], rel=1e-8
+    )
+    names = (
+        "level method estimate std_error cv ci_low ci_high samples steps seconds reliable warnings"
+    )
     assert list(results[0])[:12] == names.split()
-    text = printed(capsys, "tail", ARCH, "--level", 1e9, "--method", "crude", "--samples", "1e3", "--seed", 1, "--plot", tmp_path / "t.png")
+    text = printed(
+        capsys,
+        "tail",
+        ARCH,
+        "--level",
+        1e9,
+        "--method",
+        "crude",
+        "--samples",
+        "1e3",
+        "--seed",
+        1,
+        "--plot",
+        tmp_path / "t.png",
+    )
     assert "No hits in 1,000 replicates" in text
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_quantile(capsys):
     (result,) = as_json(capsys, "quantile", CASES / "betaprime.yaml", "--probability", "1e-6")
-    assert (result["quantile"], result["expected_shortfall"]) == pytest.approx((1.841875748e04, 5.525907247e04))
+    assert (result["quantile"], result["expected_shortfall"]) == pytest.approx(
+        (1.841875748e04, 5.525907247e04)
+    )
     assert "infinite" in printed(capsys, "quantile", CASES / "igarch.yaml", "--probability", "1%")
 
 
 def test_paths(capsys, tmp_path):
-    found = as_json(capsys, "paths", MARKOV, "--level", 500, "--samples", 2000, "--seed", 1, "--plot", tmp_path / "p.pdf")
+    found = as_json(
+        capsys,
+        "paths",
+        MARKOV,
+        "--level",
+        500,
+        "--samples",
+        2000,
+        "--seed",
+        1,
+        "--plot",
+        tmp_path / "p.pdf",
+    )
     assert [state["state"] for state in found["time_in_state"]] == ["one", "two"]
-    assert sum(state["estimate"] for state in found["time_in_state"]) == pytest.approx(found["time_to_cross"]["estimate"])
+    assert sum(state["estimate"] for state in found["time_in_state"]) == pytest.approx(
+        found["time_to_cross"]["estimate"]
+    )
     assert found["time_to_cross"]["std_error"] > 0
     assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
 
@@ -61,7 +95,10 @@ def test_paths(capsys, tmp_path):
         (["index", "none.yaml"], "none.yaml: no such file"),
         (["index", CASES / "divergent.yaml"], "diverges"),
         (["tail", ARCH, "--level", "ten"], "--level: expected a number"),
-        (["tail", ARCH, "--level", 9, "--method", "mixtrue"], "--method: unknown method 'mixtrue'. Did you mean 'mixture'?"),
+        (
+            ["tail", ARCH, "--level", 9, "--method", "mixtrue"],
+            "--method: unknown method 'mixtrue'. Did you mean 'mixture'?",
+        ),
         (["tail", ARCH, "--level", 9, "--seed", -1], "--seed"),
         (["tail", ARCH, "--level", 9, "--samples", 5, "--seconds", 1], "not both"),
         (["tail", ARCH, "--level", 9, "--plot", "a.doc"], "--plot"),
@@ -84,7 +121,9 @@ def test_init_never_overwrites(capsys, tmp_path):
 
 
 def test_help_has_examples_and_imports_nothing_heavy():
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "perp", "--help"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "perp", "--help"], capture_output=True, text=True
+    )
     assert "perp tail garch.yaml" in done.stdout
     assert not [name for name in ("numba", "scipy", "numpy") if name in done.stderr]
 
@@ -92,9 +131,23 @@ def test_help_has_examples_and_imports_nothing_heavy():
 def test_a_terminal_gets_a_progress_bar_and_ctrl_c_prints_the_estimate_so_far():
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
-    options = ["--level", "1e5", "--method", "mixture", "--seconds", "120", "--jobs", "2", "--seed", "1", "--json"]
+    options = [
+        "--level",
+        "1e5",
+        "--method",
+        "mixture",
+        "--seconds",
+        "120",
+        "--jobs",
+        "2",
+        "--seed",
+        "1",
+        "--json",
+    ]
     process = subprocess.Popen(
-        [sys.executable, "-m", "perp", "tail", ARCH, *options], stdout=subprocess.PIPE, stderr=theirs,
+        [sys.executable, "-m", "perp", "tail", ARCH, *options],
+        stdout=subprocess.PIPE,
+        stderr=theirs,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     os.close(theirs)

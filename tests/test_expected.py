@@ -15,7 +15,11 @@ def each(*quantities):
         ("name", "quantity", "at", "value", "rounding"),
         [
             pytest.param(
-                r["case"], r["quantity"], r["at"], float(r["value"]), 10.0 ** Decimal(r["value"]).as_tuple().exponent,
+                r["case"],
+                r["quantity"],
+                r["at"],
+                float(r["value"]),
+                10.0 ** Decimal(r["value"]).as_tuple().exponent,
                 id=f"{r['case']}-{r['quantity']}-{r['at']}",
             )
             for r in EXPECTED
@@ -38,7 +42,10 @@ def test_index(name, quantity, at, value, rounding):
 def test_constant(name, quantity, at, value, rounding):
     law = perp.tail_constant(case(name))
     assert law.std_error < 5e-4 * value
-    assert abs(law.tail_constant - value) <= (1 if law.method == "solver" else 4) * law.std_error + rounding
+    assert (
+        abs(law.tail_constant - value)
+        <= (1 if law.method == "solver" else 4) * law.std_error + rounding
+    )
 
 
 @each("tail")

@@ -95,7 +95,9 @@ def test_the_decimal_key_settles_an_ambiguous_file(tmp_path):
 
 @pytest.mark.parametrize("alpha", ["3/4", "0.75", "75%", "7.5e-1", "0,75", "'0.75'", "  .75  "])
 def test_numbers_and_keys_as_people_type_them(tmp_path, alpha):
-    model = load(tmp_path, f"---\nKind: ARCH\nAlpha0: 1e-5\n\nalpha1: {alpha}\nof: Squared Return\n")
+    model = load(
+        tmp_path, f"---\nKind: ARCH\nAlpha0: 1e-5\n\nalpha1: {alpha}\nof: Squared Return\n"
+    )
     assert perp.tail_index(model) == pytest.approx(1.455975164)
 
 
@@ -112,25 +114,48 @@ start: no
     assert [r.estimate for r in perp.tail_probability(model, [9.9, 10.1])] == [1, 0]
 
 
-BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 8}]\n" for k in range(12))
+BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(
+    f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 8}]\n" for k in range(12)
+)
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("kind: arch\nalpha0: 1\nalpha: 0.5\nof: loss", "line 3: alpha: unknown key 'alpha'. Did you mean 'alpha"),
+        (
+            "kind: arch\nalpha0: 1\nalpha: 0.5\nof: loss",
+            "line 3: alpha: unknown key 'alpha'. Did you mean 'alpha",
+        ),
         ("kind: arch\nalpha0: 1\nalpha0: 2", "line 3: .*twice"),
         ("kind: arch\nalpha0: 1,000\nalpha1: 0.5\nof: loss", "line 2: alpha0: .*decimal point"),
         ("kind: arch\nalpha0:\nalpha1: 0.5\nof: loss", "line 2: alpha0: this key has no value"),
         ("kind: arch\nalpha0: 1\nalpha1: 0.5", "'of' is missing"),
-        ("kind: perpetuity\nreward: 1\ndiscount:\n  law: gama", "line 4: discount.law: .*Did you mean 'gamma'"),
-        ("kind: perpetuity\nreward: 1\ndiscount: {law: chi2}", "line 3: discount: the key 'df' is missing"),
-        ("kind: perpetuity\nreward: 1\ndiscount: {values: [0,5, 0,7]}", "line 3: is 0,7 one number or two"),
-        ("kind: perpetuity\nreward: 1\ndiscount: {law: uniform, scale: 0,5}", "line 3: .*decimal point"),
-        ("kind: ruin\noutflow: 1\nreturns: {file: none.csv, column: r}", "line 3: returns: .*none.csv: no such file"),
+        (
+            "kind: perpetuity\nreward: 1\ndiscount:\n  law: gama",
+            "line 4: discount.law: .*Did you mean 'gamma'",
+        ),
+        (
+            "kind: perpetuity\nreward: 1\ndiscount: {law: chi2}",
+            "line 3: discount: the key 'df' is missing",
+        ),
+        (
+            "kind: perpetuity\nreward: 1\ndiscount: {values: [0,5, 0,7]}",
+            "line 3: is 0,7 one number or two",
+        ),
+        (
+            "kind: perpetuity\nreward: 1\ndiscount: {law: uniform, scale: 0,5}",
+            "line 3: .*decimal point",
+        ),
+        (
+            "kind: ruin\noutflow: 1\nreturns: {file: none.csv, column: r}",
+            "line 3: returns: .*none.csv: no such file",
+        ),
         ("kind: ruin\noutflow: 1\nreturns:\n\tlaw: t", "line 4: .*not tabs"),
         ("kind: !!python/object/apply:os.getcwd []", "line 1: the tag .* is not allowed"),
-        ("kind: arch\nalpha0: __import__('os')\nalpha1: 0.5\nof: loss", "line 2: alpha0: expected a number"),
+        (
+            "kind: arch\nalpha0: __import__('os')\nalpha1: 0.5\nof: loss",
+            "line 2: alpha0: expected a number",
+        ),
         ("kind: " + "[" * 5000, "limit of 20 levels"),
         (BOMB, "limit of 1,000,000 entries"),
         ("a: &a [*a]", "no finished anchor"),

@@ -12,7 +12,9 @@ from tests.support import TRUTH, case
 
 
 def run(level, method, samples, name="arch", **options):
-    return perp.tail_probability(case(name), level, method, samples=samples, **{"rng": 1, **options})
+    return perp.tail_probability(
+        case(name), level, method, samples=samples, **{"rng": 1, **options}
+    )
 
 
 def test_no_hits_give_the_exact_binomial_bound():
@@ -41,7 +43,9 @@ def test_infinite_variance_is_flagged_however_long_the_run():
     assert "variance is infinite" in result.warnings[0]
 
 
-@pytest.mark.parametrize(("method", "option"), [("crude", "max_steps"), ("state_independent", "n_star")])
+@pytest.mark.parametrize(
+    ("method", "option"), [("crude", "max_steps"), ("state_independent", "n_star")]
+)
 def test_truncation_is_flagged_with_its_size(method, option):
     result = run(50, method, 1_000_000, "lognormal", **{option: 30})
     (warning,) = (w for w in result.warnings if "Truncation" in w)
@@ -60,7 +64,11 @@ def test_the_default_cut_off_follows_a_constant_discount():
 
 @pytest.mark.parametrize(
     ("method", "samples"),
-    [(m, n) for m in ("crude", "state_independent", "regenerative", "mixture") for n in (100, 300, 3000)]
+    [
+        (m, n)
+        for m in ("crude", "state_independent", "regenerative", "mixture")
+        for n in (100, 300, 3000)
+    ]
     + [("naive", 300), ("state_dependent", 100), ("state_dependent", 1500)],
 )
 def test_at_most_8_percent_of_runs_are_reliable_and_wrong(method, samples):
@@ -89,7 +97,10 @@ def test_rel_error_stops_at_its_target_or_says_that_time_ran_out():
 
 @pytest.mark.parametrize("budget", [{"samples": 150_001}, {"rel_error": 1e-4}])
 def test_a_seed_gives_the_same_bits_with_any_number_of_jobs(budget):
-    a, b = (perp.tail_probability(case("markov"), 500, "mixture", rng=3, jobs=jobs, **budget) for jobs in (1, 3))
+    a, b = (
+        perp.tail_probability(case("markov"), 500, "mixture", rng=3, jobs=jobs, **budget)
+        for jobs in (1, 3)
+    )
     assert (a.estimate, a.std_error, a.samples) == (b.estimate, b.std_error, b.samples)
     assert a.samples == budget.get("samples", a.samples)
 

@@ -20,12 +20,18 @@ from tests.support import CASES, case
 
 def test_the_plain_generator_is_xoshiro256_plus_plus():
     # The first outputs of the authors' reference implementation from the state 1, 2, 3, 4.
-    assert list(islice(plain.xoshiro(1, 2, 3, 4), 4)) == [41943041, 58720359, 3588806011781223, 3591011842654386]
+    assert list(islice(plain.xoshiro(1, 2, 3, 4), 4)) == [
+        41943041,
+        58720359,
+        3588806011781223,
+        3591011842654386,
+    ]
 
 
 @pytest.mark.parametrize("name", ["arch", "markov"])
 @pytest.mark.parametrize(
-    ("method", "level"), [("crude", 4), ("naive", 300), ("state_independent", 300), ("state_dependent", 3000)]
+    ("method", "level"),
+    [("crude", 4), ("naive", 300), ("state_independent", 300), ("state_dependent", 3000)],
 )
 def test_the_kernel_repeats_the_plain_python_sampler_path_by_path(name, method, level):
     sampler = prepare(case(name), level, method, Choices(a=0.6, n_star=3, max_steps=7))
@@ -60,7 +66,17 @@ def test_an_alias_table_gives_exactly_the_chances_that_it_reports(weights):
 
 
 def run_tail(**environment):
-    options = ["--level", "1e5", "--method", "mixture", "--samples", "20000", "--seed", "1", "--json"]
+    options = [
+        "--level",
+        "1e5",
+        "--method",
+        "mixture",
+        "--samples",
+        "20000",
+        "--seed",
+        "1",
+        "--json",
+    ]
     command = [sys.executable, "-m", "perp", "tail", CASES / "markov.yaml", *options]
     return subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.PIPE)
 
@@ -76,7 +92,9 @@ def native():
 
 
 def test_a_processor_without_wide_vectors_and_with_nowhere_to_cache_agrees(native):
-    process = run_tail(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=f"{os.devnull}/none")
+    process = run_tail(
+        NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=f"{os.devnull}/none"
+    )
     assert estimate_of(process) == pytest.approx(native, rel=1e-7, abs=0)
 
 

@@ -25,7 +25,10 @@ RESIDUALS = np.random.default_rng(0).gamma(3, size=500)
 @pytest.mark.parametrize(
     ("given", "noise"),
     [
-        (stats.gumbel_l(5, 2), lambda rng, n: (np.euler_gamma - rng.gumbel(size=n)) / (np.pi / 6**0.5)),
+        (
+            stats.gumbel_l(5, 2),
+            lambda rng, n: (np.euler_gamma - rng.gumbel(size=n)) / (np.pi / 6**0.5),
+        ),
         (RESIDUALS, lambda rng, n: stats.zscore(RESIDUALS)[rng.integers(500, size=n)]),
     ],
     ids=["skewed law", "data"],
@@ -37,24 +40,43 @@ def test_gjr_garch_against_its_own_recursion(given, noise):
         for level in np.quantile(sample, [0.25, 0.75]):
             result = perp.tail_probability(model, level, "mixture", samples=100_000, rng=1)
             error = math.hypot(stats.sem(sample > level), result.std_error)
-            assert abs(result.estimate - np.mean(sample > level)) < 4 * error < 0.01 * result.estimate
+            assert (
+                abs(result.estimate - np.mean(sample > level)) < 4 * error < 0.01 * result.estimate
+            )
 
 
 def test_returns_have_twice_the_index_of_the_variance_even_beyond_igarch():
     def moment(power):
-        return integrate.quad(lambda z: (0.72 + 0.3 * z * z) ** power * stats.norm.pdf(z), -30, 30)[0] - 1
+        return (
+            integrate.quad(lambda z: (0.72 + 0.3 * z * z) ** power * stats.norm.pdf(z), -30, 30)[0]
+            - 1
+        )
 
     root = optimize.brentq(moment, 0.05, 1)
-    assert perp.tail_index(perp.garch(1e-8, 0.3, 0.72, of="variance")) == pytest.approx(root, rel=1e-8)
-    assert perp.tail_index(perp.garch(1e-8, 0.3, 0.72, of="loss")) == pytest.approx(2 * root, rel=1e-8)
+    assert perp.tail_index(perp.garch(1e-8, 0.3, 0.72, of="variance")) == pytest.approx(
+        root, rel=1e-8
+    )
+    assert perp.tail_index(perp.garch(1e-8, 0.3, 0.72, of="loss")) == pytest.approx(
+        2 * root, rel=1e-8
+    )
 
 
 def test_the_four_arch_quantities_tell_one_story():
-    levels = {"squared_return": 10, "variance": 1 + 0.75 * 10, "return": 10**0.5, "loss": -(10**0.5)}
-    found = [perp.tail_probability(perp.arch(1, 0.75, of=of), level).estimate for of, level in levels.items()]
+    levels = {
+        "squared_return": 10,
+        "variance": 1 + 0.75 * 10,
+        "return": 10**0.5,
+        "loss": -(10**0.5),
+    }
+    found = [
+        perp.tail_probability(perp.arch(1, 0.75, of=of), level).estimate
+        for of, level in levels.items()
+    ]
     truth = 6.841329734e-02
     assert found == pytest.approx([truth, truth, truth / 2, 1 - truth / 2], rel=1e-8)
-    assert perp.tail_constant(perp.arch(1, 0.75, of="return")).tail_constant == pytest.approx(2.564659836 / 2, rel=1e-8)
+    assert perp.tail_constant(perp.arch(1, 0.75, of="return")).tail_constant == pytest.approx(
+        2.564659836 / 2, rel=1e-8
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "mixture", "crude", "state_dependent"])
@@ -67,11 +89,15 @@ def test_levels_outside_the_range_have_exact_answers(method):
 
 def test_level_0_counts_the_atom_there():
     assert_agrees(perp.tail_probability(case("wealth"), 0, samples=10_000, rng=1), 0.96)
-    assert_agrees(perp.tail_probability(case("garch-daily"), 0, "mixture", samples=100_000, rng=1), 0.5)
+    assert_agrees(
+        perp.tail_probability(case("garch-daily"), 0, "mixture", samples=100_000, rng=1), 0.5
+    )
 
 
 def test_arrays_are_paired_by_row_unless_wrapped():
-    returns, outflow = np.loadtxt(CASES / "history.csv", delimiter=",", skiprows=1, usecols=(1, 2)).T
+    returns, outflow = np.loadtxt(
+        CASES / "history.csv", delimiter=",", skiprows=1, usecols=(1, 2)
+    ).T
     paired, apart = (
         perp.tail_probability(perp.ruin(returns=returns, outflow=paid), 30, samples=50_000, rng=1)
         for paid in (outflow, {"values": outflow})
@@ -81,11 +107,18 @@ def test_arrays_are_paired_by_row_unless_wrapped():
 
 
 def test_a_periodic_chain_is_the_walk_of_its_two_step_sums():
-    laws = [{"log_discount": stats.norm(-0.1, 0.2), "reward": 0}, {"log_discount": stats.norm(0.05, 1e-9), "reward": 1}]
+    laws = [
+        {"log_discount": stats.norm(-0.1, 0.2), "reward": 0},
+        {"log_discount": stats.norm(0.05, 1e-9), "reward": 1},
+    ]
     model = perp.perpetuity(states=laws, transition=[[0, 1], [1, 0]], start=2)
     assert perp.tail_index(model) == pytest.approx(2.5)
     for method in ("auto", "mixture"):
-        assert_agrees(perp.tail_probability(model, 2500, method, samples=20_000, rng=1), 1.677304077e-05, 1e-14)
+        assert_agrees(
+            perp.tail_probability(model, 2500, method, samples=20_000, rng=1),
+            1.677304077e-05,
+            1e-14,
+        )
 
 
 @pytest.mark.parametrize(
@@ -94,8 +127,16 @@ def test_a_periodic_chain_is_the_walk_of_its_two_step_sums():
         (lambda: case("dickman"), math.inf, "No power tail"),
         (lambda: perp.ruin(log_returns=stats.norm(0.05, 0.2), outflow=-1), math.inf, "bounded"),
         (lambda: case("coin"), 0.2895066172, "lattice"),
-        (lambda: perp.perpetuity(**NORMAL | {"reward": stats.pareto(1.5)}), 1.5, "reward is heavier"),
-        (lambda: perp.perpetuity(log_discount=stats.t(5, -0.3, 0.3), reward=1), 0, "discount has no moments"),
+        (
+            lambda: perp.perpetuity(**NORMAL | {"reward": stats.pareto(1.5)}),
+            1.5,
+            "reward is heavier",
+        ),
+        (
+            lambda: perp.perpetuity(log_discount=stats.t(5, -0.3, 0.3), reward=1),
+            0,
+            "discount has no moments",
+        ),
         (lambda: perp.garch(1, 0, 0.5, noise=stats.t(4), of="loss"), 4, "noise is heavier"),
     ],
 )
@@ -125,12 +166,24 @@ TWO = {"states": [NORMAL, NORMAL]}
     [
         (lambda: case("divergent"), r"divergent.yaml: the sum diverges.*\+0.0106.*alpha1 < 3.562"),
         (lambda: perp.perpetuity(discount=1, reward=1), "diverges"),
-        (lambda: perp.perpetuity(**TWO, transition=[[1, 0], [0.5, 0.5]]), "reducible: state '2' cannot be reached from '1'"),
-        (lambda: perp.perpetuity(**TWO, transition=[[0.5, 0.5], [0.5, 0.4]]), r"transition\[1\].*sums to 0.9"),
+        (
+            lambda: perp.perpetuity(**TWO, transition=[[1, 0], [0.5, 0.5]]),
+            "reducible: state '2' cannot be reached from '1'",
+        ),
+        (
+            lambda: perp.perpetuity(**TWO, transition=[[0.5, 0.5], [0.5, 0.4]]),
+            r"transition\[1\].*sums to 0.9",
+        ),
         (lambda: perp.perpetuity(**TWO, transition=[[1.5, -0.5], [1, 0]]), "negative"),
-        (lambda: perp.perpetuity(**TWO, transition=[[0, 1], [1, 0]], start="three"), "start: unknown state"),
+        (
+            lambda: perp.perpetuity(**TWO, transition=[[0, 1], [1, 0]], start="three"),
+            "start: unknown state",
+        ),
         (lambda: perp.perpetuity(states=[NORMAL] * 257), "limit is 256"),
-        (lambda: perp.perpetuity(discount=stats.norm(0.9, 0.1), reward=1), "discount: .*log_discount"),
+        (
+            lambda: perp.perpetuity(discount=stats.norm(0.9, 0.1), reward=1),
+            "discount: .*log_discount",
+        ),
         (lambda: perp.perpetuity(discount=stats.gamma(-1), reward=1), "not valid"),
         (lambda: perp.perpetuity(discount=0.5, reward=[1, math.nan]), r"reward\[1\]"),
         (lambda: perp.perpetuity(discount=0.5, reward=stats.zipf(3)), "pareto"),
@@ -159,11 +212,20 @@ def test_a_fit_from_the_arch_package_converts_in_the_datas_own_units():
     returns = sp500.load()["Adj Close"].pct_change().dropna()
     fit = arch_model(returns, o=1, dist="t", rescale=True).fit(disp="off")
     p = fit.params
-    by_hand = perp.garch(p["omega"] / 1e4, p["alpha[1]"], p["beta[1]"], gamma=p["gamma[1]"], noise=stats.t(p["nu"]), of="loss")
+    by_hand = perp.garch(
+        p["omega"] / 1e4,
+        p["alpha[1]"],
+        p["beta[1]"],
+        gamma=p["gamma[1]"],
+        noise=stats.t(p["nu"]),
+        of="loss",
+    )
     assert fit.scale == 100
     found = perp.tail_probability(perp.from_arch(fit, of="loss"), 0.02).estimate
     assert found == pytest.approx(perp.tail_probability(by_hand, 0.02).estimate, rel=1e-6)
-    empirical = perp.tail_probability(perp.from_arch(fit, of="loss", noise="empirical"), 0.02, "mixture", rng=1)
+    empirical = perp.tail_probability(
+        perp.from_arch(fit, of="loss", noise="empirical"), 0.02, "mixture", rng=1
+    )
     for estimate in (found, empirical.estimate):
         assert 0.5 < estimate / np.mean(returns < -0.02) < 2
     with pytest.raises(perp.PerpError, match="Only ARCH"):

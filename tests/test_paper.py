@@ -33,7 +33,10 @@ def test_a_sampler_matches_the_truth(method, name, delta, samples):
 
 def test_state_dependent_is_unbiased_where_its_tilt_carries_the_estimate():
     # With a small index the region C starts low enough for a run to be precise well inside it.
-    laws = [{"log_discount": stats.norm(mean, 3), "reward": reward} for mean, reward in ((-1.5, 1), (-3, 0.5))]
+    laws = [
+        {"log_discount": stats.norm(mean, 3), "reward": reward}
+        for mean, reward in ((-1.5, 1), (-3, 0.5))
+    ]
     model = perp.perpetuity(states=laws, transition=[[0.6, 0.4], [0.7, 0.3]], start=1)
     result = perp.tail_probability(model, 1e7, "state_dependent", samples=6_000_000, rng=1)
     assert result.cv < 0.5 / math.sqrt(result.estimate)
@@ -61,14 +64,27 @@ def test_naive_is_unbiased_where_its_variance_is_finite():
         ("state_independent", "cycle", 40, 1.558746353e-01, 1_000_000),
     ],
 )
-def test_the_samplers_carry_over_to_floors_signs_first_steps_and_random_starts(method, name, level, truth, samples):
+def test_the_samplers_carry_over_to_floors_signs_first_steps_and_random_starts(
+    method, name, level, truth, samples
+):
     assert_agrees(perp.tail_probability(case(name), level, method, samples=samples, rng=1), truth)
 
 
 @pytest.mark.parametrize(
     ("name", "delta", "expected"),
     [
-        ("arch_1_0.75", 0.1, {"mu": "0.799", "b1": "3.68", "big_b1": "0.124", "big_b2": "2.018", "c_delta": "52.67", "quadratic": "1.62"}),
+        (
+            "arch_1_0.75",
+            0.1,
+            {
+                "mu": "0.799",
+                "b1": "3.68",
+                "big_b1": "0.124",
+                "big_b2": "2.018",
+                "c_delta": "52.67",
+                "quadratic": "1.62",
+            },
+        ),
         ("arch_1_0.75", 1e-5, {"c_delta": "446.6"}),
         ("arch_2_0.75", 1e-5, {"c_delta": "1786"}),
         ("markov", 0.002, {"c_delta": "755.3"}),
@@ -95,7 +111,9 @@ def test_the_state_dependent_sampler_is_free_of_units_where_its_delta_makes_no_s
 
 def test_the_markov_eigenvector_has_the_papers_closed_form():
     tilt = cramer(case("markov").chain).tilt(0.7)
-    one, two = ((2 * scale) ** 0.7 * special.gamma(1.2) / special.gamma(0.5) for scale in (2 / 3, 3 / 4))
+    one, two = (
+        (2 * scale) ** 0.7 * special.gamma(1.2) / special.gamma(0.5) for scale in (2 / 3, 3 / 4)
+    )
     root = math.sqrt(one**2 + 8 * one * two)
     assert math.exp(tilt.psi) == pytest.approx((one + root) / 4, rel=1e-12)
     assert tilt.right == pytest.approx([(one + root) / (4 * one), 1], rel=1e-12)
@@ -103,7 +121,10 @@ def test_the_markov_eigenvector_has_the_papers_closed_form():
 
 def test_the_exact_brownian_weights_have_the_closed_form_moments():
     weights = brownian.exact_weights(0.1, 0.01, 1_000_000, np.random.default_rng(1))
-    for sample, truth in ((weights, stats.gamma(0.2).cdf(0.02)), (weights**2, brownian.second_moment(0.1, 0.01))):
+    for sample, truth in (
+        (weights, stats.gamma(0.2).cdf(0.02)),
+        (weights**2, brownian.second_moment(0.1, 0.01)),
+    ):
         assert abs(sample.mean() - truth) < 4 * stats.sem(sample) < 0.01 * truth
 
 

@@ -12,7 +12,9 @@ from tests.support import TRUTH, assert_agrees, case, paper_model
 def test_the_papers_settings(name):
     model, cells = paper_model(name), [row for key, row in TRUTH.items() if key[0] == name]
     results = perp.tail_probability(model, [1 / float(row["delta"]) for row in cells], "solver")
-    assert [r.estimate for r in results] == pytest.approx([float(row["probability"]) for row in cells], rel=1e-9, abs=0)
+    assert [r.estimate for r in results] == pytest.approx(
+        [float(row["probability"]) for row in cells], rel=1e-9, abs=0
+    )
     law = perp.tail_constant(model)
     assert law.tail_index == pytest.approx(float(cells[0]["tail_index"]), abs=1e-10)
     assert law.tail_constant == pytest.approx(float(cells[0]["tail_constant"]), abs=1e-8)
@@ -20,8 +22,13 @@ def test_the_papers_settings(name):
 
 @pytest.mark.parametrize(("a", "index"), [(2, 1.5), (0.5, 0.05), (0.7, 0.6), (30, 4), (6, 15)])
 def test_the_beta_prime_law_down_to_1e_30_with_a_bound_that_holds(a, index):
-    model, exact = perp.perpetuity(discount=stats.betaprime(a, a + index), reward=1), stats.betaprime(a, index)
-    levels = np.append(exact.median() * np.array([0.1, 1]), np.geomspace(5, 10.0 ** min(34 / index, 290), 5))
+    model, exact = (
+        perp.perpetuity(discount=stats.betaprime(a, a + index), reward=1),
+        stats.betaprime(a, index),
+    )
+    levels = np.append(
+        exact.median() * np.array([0.1, 1]), np.geomspace(5, 10.0 ** min(34 / index, 290), 5)
+    )
     for result in perp.tail_probability(model, levels, "solver"):
         truth = exact.sf(result.level)
         assert abs(result.estimate - truth) <= result.std_error <= 1e-8 * truth
@@ -32,7 +39,11 @@ def test_goldies_constant_at_index_2():
     model = perp.perpetuity(log_discount=stats.norm(-0.25, 0.5), reward=stats.gamma(3))
     mean = 3 * math.exp(-0.125) / (1 - math.exp(-0.125))
     law = perp.tail_constant(model)
-    assert abs(law.tail_constant - (12 + 2 * 3 * mean) / 0.5) <= law.std_error < 1e-8 * law.tail_constant
+    assert (
+        abs(law.tail_constant - (12 + 2 * 3 * mean) / 0.5)
+        <= law.std_error
+        < 1e-8 * law.tail_constant
+    )
 
 
 def test_a_rough_law_gets_a_bound_that_holds_or_no_answer():
@@ -44,7 +55,9 @@ def test_a_rough_law_gets_a_bound_that_holds_or_no_answer():
 
 def test_many_equal_states_give_the_answer_of_one():
     transition = np.random.default_rng(1).dirichlet(np.ones(20), 20)
-    model = perp.perpetuity(states=[{}] * 20, transition=transition, discount=stats.betaprime(2, 3.5), reward=1)
+    model = perp.perpetuity(
+        states=[{}] * 20, transition=transition, discount=stats.betaprime(2, 3.5), reward=1
+    )
     truth = stats.betaprime(2, 1.5).sf(1e4)
     result = perp.tail_probability(model, 1e4, "solver")
     assert abs(result.estimate - truth) <= result.std_error

@@ -169,7 +169,10 @@ def _looks_heavy(tally: Tally) -> bool:
     """Whether the largest weights fall off like a Pareto law with no variance."""
     size = tally.tail_size
     # Two clusters of weights can fool Hill's estimate, but do not spread as such a law does.
-    return tally.weight_tail_index * (1 + size**-0.5) < 2 and tally.top[0] > 0.6 * size**0.5 * tally.top[size]
+    return (
+        tally.weight_tail_index * (1 + size**-0.5) < 2
+        and tally.top[0] > 0.6 * size**0.5 * tally.top[size]
+    )
 
 
 def _doubts(tally: Tally, traits: Traits, mean: float, error: float) -> list[str]:
@@ -184,7 +187,7 @@ def _doubts(tally: Tally, traits: Traits, mean: float, error: float) -> list[str
         )
     elif tally.largest_share > MAX_SHARE:
         doubts.append(
-            f"Too few weighty hits: one replicate carries {tally.largest_share:.0%} of the estimate."
+            f"Too few weighty hits: one replicate is {tally.largest_share:.0%} of the estimate."
         )
     elif _looks_heavy(tally):
         doubts.append(

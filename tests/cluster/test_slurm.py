@@ -11,14 +11,22 @@ from tests.support import ROOT, TRUTH
 pytestmark = pytest.mark.cluster
 
 ON_SLURM = [
-    "--profile", ROOT / "profiles/slurm", "--slurm-init-seconds-before-status-checks", 2,
-    "--seconds-between-status-checks", 2, "--latency-wait", 5,
+    "--profile",
+    ROOT / "profiles/slurm",
+    "--slurm-init-seconds-before-status-checks",
+    2,
+    "--seconds-between-status-checks",
+    2,
+    "--latency-wait",
+    5,
 ]
 
 
 def submitted():
     """Each job's CPUs, minutes and megabytes, in order."""
-    lines = subprocess.check_output(["squeue", "--noheader", "--states=all", "--sort=i", "--format=%C %l %m"], text=True)
+    lines = subprocess.check_output(
+        ["squeue", "--noheader", "--states=all", "--sort=i", "--format=%C %l %m"], text=True
+    )
     return [tuple(line.split()) for line in lines.splitlines()]
 
 
@@ -38,9 +46,16 @@ def test_short_jobs_go_as_one_and_the_run_replays_locally(tmp_path):
 def test_a_cancelled_job_is_retried_with_more_room_and_resumes(tmp_path):
     configure(tmp_path, experiments=[experiment()], budget=6, checkpoint_seconds=0.2)
     before = len(submitted())
-    watch = "until ls results/quick/checkpoints/*.json; do sleep 0.1; done; scancel --partition=test"
-    with subprocess.Popen(["timeout", "120", "sh", "-c", watch], cwd=tmp_path, stderr=subprocess.DEVNULL):
+    watch = (
+        "until ls results/quick/checkpoints/*.json; do sleep 0.1; done; scancel --partition=test"
+    )
+    with subprocess.Popen(
+        ["timeout", "120", "sh", "-c", watch], cwd=tmp_path, stderr=subprocess.DEVNULL
+    ):
         snakemake(tmp_path, "results/quick/estimates.csv", *ON_SLURM, cores=None)
     assert submitted()[before:] == [("1", "3:00", "1000M"), ("1", "4:00", "1500M")]
-    assert re.search(r"resuming after \d+", (tmp_path / "results/quick/logs/simulate/arch_1_0.75.0.1.log").read_text())
+    assert re.search(
+        r"resuming after \d+",
+        (tmp_path / "results/quick/logs/simulate/arch_1_0.75.0.1.log").read_text(),
+    )
     assert_replays(tmp_path)

@@ -10,7 +10,13 @@ SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snake
 
 
 def experiment(**changes):
-    return {"name": "arch_1_0.75", "model": ARCH, "deltas": [0.1], "methods": ["mixture"], **changes}
+    return {
+        "name": "arch_1_0.75",
+        "model": ARCH,
+        "deltas": [0.1],
+        "methods": ["mixture"],
+        **changes,
+    }
 
 
 def configure(folder, **config):
@@ -22,7 +28,11 @@ def snakemake(folder, *arguments, command=SNAKEMAKE, succeeds=True, cores=2, **o
     """What Snakemake printed."""
     done = subprocess.run(
         [*command, *map(str, arguments), *(["--cores", str(cores)] if cores else [])],
-        cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options,
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        **options,
     )
     assert (done.returncode == 0) == succeeds, done.stdout
     return done.stdout
@@ -41,8 +51,16 @@ def assert_replays(folder, cores=1):
     replay = ["--config", "replay=results/quick/manifest.json"]
     snakemake(folder, "results/replay/estimates.csv", *replay, cores=cores)
     assert estimates(folder, "replay") == estimates(folder)
-    assert manifest(folder, "replay")["replay"] == {"of": "quick", "identical": True, "differences": []}
+    assert manifest(folder, "replay")["replay"] == {
+        "of": "quick",
+        "identical": True,
+        "differences": [],
+    }
 
 
 def contents(folder, *patterns):
-    return {os.path.relpath(p, folder): p.read_bytes() for pattern in patterns for p in folder.glob(pattern)}
+    return {
+        os.path.relpath(p, folder): p.read_bytes()
+        for pattern in patterns
+        for p in folder.glob(pattern)
+    }

@@ -24,7 +24,10 @@ def test_the_papers_budget_has_its_own_folder_and_is_announced(monkeypatch, tmp_
     study = Study({"budget": "paper"}, ROOT / "config.yaml")
     assert study.run == "paper"
     assert sum(s.seconds for s in study.shards if s.cell.method != "mixture") == 20 * 3600
-    assert "26.7 hours of core time: from scratch, at least 6.7 hours on 4 core(s)" in preflight.check(study, 4)[0]
+    assert (
+        "26.7 hours of core time: from scratch, at least 6.7 hours on 4 core(s)"
+        in preflight.check(study, 4)[0]
+    )
     hour = "markov.0.1.crude.0"
     assert (study.minutes(hour, 1), study.group(hour), len(study.jobs)) == (77, None, 100)
 
@@ -34,7 +37,12 @@ def test_streams_follow_a_cells_content_and_not_its_place_or_spelling():
         return [shard.cell.key for shard in Study({"experiments": experiments, **config}).shards]
 
     (key,) = keys(experiment())
-    respelled = experiment(name="other", model={"of": "Squared_Return", **ARCH, "alpha1": 0.75}, deltas=[0.5, "1e-1"], max_steps=5)
+    respelled = experiment(
+        name="other",
+        model={"of": "Squared_Return", **ARCH, "alpha1": 0.75},
+        deltas=[0.5, "1e-1"],
+        max_steps=5,
+    )
     assert keys(respelled)[1] == key
     assert keys(experiment(model=str(CASES / "arch.yaml"))) == [key]
     assert key not in keys(experiment(), seed=2) + keys(experiment(model=ARCH | {"alpha0": 2}))
@@ -69,10 +77,23 @@ def test_a_change_to_a_data_file_changes_the_cell(tmp_path):
         ({"experiments": [experiment(deltas=[0])]}, r"deltas\[0\]: must be greater"),
         ({"experiments": [experiment(deltas=list(range(1, 20_002)))]}, "limit is 20,000"),
         ({"experiments": [experiment(methods=["crud"])]}, r"methods\[0\]: .*Did you mean 'crude'"),
-        ({"experiments": [experiment(model=ARCH | {"alpha1": 4})]}, r"experiments\[0\].model: the sum diverges"),
+        (
+            {"experiments": [experiment(model=ARCH | {"alpha1": 4})]},
+            r"experiments\[0\].model: the sum diverges",
+        ),
         ({"experiments": [experiment(model="none.yaml")]}, "model: none.yaml: no such file"),
-        ({"experiments": [experiment(model=str(CASES / "dickman.yaml"), methods=["naive"])]}, "methods: .*does not suit"),
-        ({"experiments": [experiment(model=str(CASES / "signed.yaml"), coverage={"delta": 0.1})]}, "coverage: .*true value"),
+        (
+            {"experiments": [experiment(model=str(CASES / "dickman.yaml"), methods=["naive"])]},
+            "methods: .*does not suit",
+        ),
+        (
+            {
+                "experiments": [
+                    experiment(model=str(CASES / "signed.yaml"), coverage={"delta": 0.1})
+                ]
+            },
+            "coverage: .*true value",
+        ),
     ],
 )
 def test_a_bad_config_names_its_key_and_cause(monkeypatch, tmp_path, config, words):

@@ -11,7 +11,14 @@ import pytest
 
 from perp.experiment.study import Study
 from perp.files import write_whole
-from tests.pipeline.support import SNAKEMAKE, assert_replays, configure, experiment, manifest, snakemake
+from tests.pipeline.support import (
+    SNAKEMAKE,
+    assert_replays,
+    configure,
+    experiment,
+    manifest,
+    snakemake,
+)
 from tests.support import ROOT
 
 TARGET = "results/quick/estimates.csv"
@@ -19,13 +26,19 @@ PROFILE = ["--workflow-profile", str(ROOT / "profiles/default")]
 
 
 def saved_blocks(folder):
-    return [json.loads(p.read_text())["stream"]["blocks"] for p in sorted(folder.glob("results/quick/checkpoints/[!.]*"))]
+    return [
+        json.loads(p.read_text())["stream"]["blocks"]
+        for p in sorted(folder.glob("results/quick/checkpoints/[!.]*"))
+    ]
 
 
 def kill_when(folder, moment, sign=signal.SIGKILL):
     process = subprocess.Popen(
-        [*SNAKEMAKE, TARGET, *PROFILE, "--cores", "2"], cwd=folder, start_new_session=True,
-        stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+        [*SNAKEMAKE, TARGET, *PROFILE, "--cores", "2"],
+        cwd=folder,
+        start_new_session=True,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
     )
     while not moment():
         assert process.poll() is None, "the run ended before the moment to kill it"
@@ -36,12 +49,21 @@ def kill_when(folder, moment, sign=signal.SIGKILL):
 
 
 def test_a_run_killed_at_several_points_loses_nothing_and_equals_its_replay(tmp_path):
-    configure(tmp_path, experiments=[experiment(methods=["mixture", "state_independent"])], budget=3, workers=2, checkpoint_seconds=0.05)
+    configure(
+        tmp_path,
+        experiments=[experiment(methods=["mixture", "state_independent"])],
+        budget=3,
+        workers=2,
+        checkpoint_seconds=0.05,
+    )
     results, history = tmp_path / "results/quick", []
     moments = [
         (lambda: any(results.glob("logs/simulate/*")), signal.SIGKILL),  # before any work
         (lambda: saved_blocks(tmp_path), signal.SIGKILL),  # within the first shard
-        (lambda: len(saved_blocks(tmp_path)) > 2, signal.SIGTERM),  # within the second, as a scheduler would
+        (
+            lambda: len(saved_blocks(tmp_path)) > 2,
+            signal.SIGTERM,
+        ),  # within the second, as a scheduler would
         (lambda: any(results.glob("logs/aggregate.log")), signal.SIGKILL),  # at aggregation
     ]
     for moment, sign in moments:

@@ -11,7 +11,10 @@ REFERENCE = ROOT / "results" / "reference"
 
 
 def test_every_cell_agrees_with_the_truth_and_outdoes_the_papers_sample_size():
-    published = {(r["model"], float(r["delta"]), r["method"]): r for r in rows(ROOT / "src/perp/experiment/published.csv")}
+    published = {
+        (r["model"], float(r["delta"]), r["method"]): r
+        for r in rows(ROOT / "src/perp/experiment/published.csv")
+    }
     cells = rows(REFERENCE / "estimates.csv")
     assert len(cells) == 100
     for cell in cells:
@@ -23,11 +26,17 @@ def test_every_cell_agrees_with_the_truth_and_outdoes_the_papers_sample_size():
             assert abs(float(cell["estimate"]) - truth) < 4 * float(cell["std_error"])
         if printed := published.get((*place, cell["method"])):
             half = printed["cv"] and (float(printed["ci_high"]) - float(printed["ci_low"])) / 2
-            assert samples >= ((1.96 * float(printed["cv"]) * float(printed["estimate"]) / half) ** 2 if half else 55_000)
+            assert samples >= (
+                (1.96 * float(printed["cv"]) * float(printed["estimate"]) / half) ** 2
+                if half
+                else 55_000
+            )
 
 
 def test_it_redraws_with_no_simulation(tmp_path):
-    copy = shutil.copytree(REFERENCE, tmp_path / "results/reference", ignore=shutil.ignore_patterns("tables", ".drawn"))
+    copy = shutil.copytree(
+        REFERENCE, tmp_path / "results/reference", ignore=shutil.ignore_patterns("tables", ".drawn")
+    )
     assert "simulate" not in snakemake(tmp_path, "--dry-run", "--config", "run=reference")
     snakemake(tmp_path, "results/reference/appendix.tex", "--config", "run=reference")
     assert contents(copy, "tables/*") == contents(REFERENCE, "tables/*")

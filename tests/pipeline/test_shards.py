@@ -66,7 +66,14 @@ def test_raising_the_time_adds_to_the_work(blocks):
     assert sum(blocks) == sum(map(sum, longer["samples"])) > sum(map(sum, cell["samples"]))
 
 
-@pytest.mark.parametrize("smaller", [{"samples": 1000}, {"budget": 1e-4, "seed": 2}, {"samples": 9, "experiments": [experiment(name="b")]}])
+@pytest.mark.parametrize(
+    "smaller",
+    [
+        {"samples": 1000},
+        {"budget": 1e-4, "seed": 2},
+        {"samples": 9, "experiments": [experiment(name="b")]},
+    ],
+)
 def test_a_smaller_budget_never_replaces_a_longer_run(smaller):
     before, _ = run(samples=500_000)
     with pytest.raises(PerpError, match="results/quick holds a longer run"):
@@ -111,13 +118,22 @@ def take_from_another_run():
 @pytest.mark.parametrize(
     ("harm", "words"),
     [
-        (lambda: SHARD.write_bytes(SHARD.read_bytes()[:200]), "mixture.0.json: this shard is damaged"),
+        (
+            lambda: SHARD.write_bytes(SHARD.read_bytes()[:200]),
+            "mixture.0.json: this shard is damaged",
+        ),
         (lambda: edit('"count": 500', '"count": 501'), "mixture.0.json: .*checksum"),
         (lambda: SHARD.unlink(), "mixture.0.json: .*missing"),
         (lambda: SHARD.write_text("[]"), "mixture.0.json: this is not a perp shard"),
-        (lambda: edit('"format_version": 1', '"format_version": 2'), "mixture.0.json: .*format version 2"),
+        (
+            lambda: edit('"format_version": 1', '"format_version": 2'),
+            "mixture.0.json: .*format version 2",
+        ),
         (take_from_another_run, "mixture.0.json: this shard is foreign"),
-        (lambda: shutil.copy(SHARD, str(SHARD).replace(".0.json", ".1.json")), "mixture.1.json: .*duplicate"),
+        (
+            lambda: shutil.copy(SHARD, str(SHARD).replace(".0.json", ".1.json")),
+            "mixture.1.json: .*duplicate",
+        ),
         (lambda: shutil.copy(SHARD, SHARD.with_name("copy.json")), "copy.json: .*duplicated"),
     ],
 )
@@ -129,12 +145,16 @@ def test_a_bad_shard_is_refused_by_name(harm, words):
 
 
 def test_a_replay_repeats_every_bit_and_says_when_the_machine_differs():
-    cells = [experiment(methods=["crude", "state_independent", "mixture", "auto"], deltas=[0.1, 1e-5])]
+    cells = [
+        experiment(methods=["crude", "state_independent", "mixture", "auto"], deltas=[0.1, 1e-5])
+    ]
     first, _ = run(budget=0.1, shards=2, workers=2, experiments=cells)
     path = Path("results/quick/manifest.json")
     assert run(threads=1, replay=str(path))[0] == first
     stored = json.loads(path.read_text())
-    path.write_text(json.dumps(stored | {"cpu": "Abacus", "versions": stored["versions"] | {"numba": "0.1"}}))
+    path.write_text(
+        json.dumps(stored | {"cpu": "Abacus", "versions": stored["versions"] | {"numba": "0.1"}})
+    )
     _, notices = run(replay=str(path), run="again")
     assert "numba was 0.1" in notices[0]
     assert "the CPU was Abacus" in notices[0]

@@ -3,7 +3,7 @@ def captioned(path, name, kind, model=None):
 
     def labels(wildcards):
         title = MODELS.get(model or wildcards.get("model"), "all")
-        return {"model": title, "item": f"{name} {kind}"}
+        return {"model": wiring.inert(title), "item": f"{name} {kind}"}
 
     caption = f"../report/{name}{'_table' if kind == 'table' else ''}.rst"
     return report(path, caption=caption, category=wiring.CATEGORIES[name], labels=labels)

@@ -4,7 +4,10 @@ rule draw_model:
         truth=f"{RUN}/truth.csv",
         curve=f"{RUN}/studies/curve.csv",
     output:
-        [touch(wiring.stamp(study, f"{name}_{{model}}", "figures")) for name in wiring.MODEL_FIGURES],
+        [
+            touch(wiring.stamp(study, f"{name}_{{model}}", "figures"))
+            for name in wiring.MODEL_FIGURES
+        ],
         figures=[path for name in wiring.MODEL_FIGURES for path in figure(name)],
     log:
         f"{RUN}/logs/draw_model_{{model}}.log",

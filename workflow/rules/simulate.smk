@@ -26,7 +26,9 @@ rule simulate:
         "../../environment.yml"
     threads: study.settings.workers
     resources:
-        runtime=lambda wildcards, threads, attempt: wiring.grown(study.minutes(wildcards.job, threads), attempt),
+        runtime=lambda wildcards, threads, attempt: wiring.grown(
+            study.minutes(wildcards.job, threads), attempt
+        ),
         mem_mb=lambda wildcards, threads, attempt: wiring.grown(900 + 100 * threads, attempt),
         turn=1,
     params:

@@ -63,7 +63,9 @@ rule truncation:
     conda:
         "../../environment.yml"
     resources:
-        runtime=lambda wildcards, attempt: wiring.trial_minutes(TRUNCATION[wildcards.model], attempt),
+        runtime=lambda wildcards, attempt: wiring.trial_minutes(
+            TRUNCATION[wildcards.model], attempt
+        ),
         mem_mb=lambda wildcards, attempt: wiring.grown(1500, attempt),
     params:
         asked=lambda wildcards: TRUNCATION[wildcards.model],
@@ -81,7 +83,9 @@ rule brownian:
     conda:
         "../../environment.yml"
     resources:
-        runtime=lambda wildcards, attempt: wiring.grown(3 + study.settings.brownian.samples / 1e6, attempt),
+        runtime=lambda wildcards, attempt: wiring.grown(
+            3 + study.settings.brownian.samples / 1e6, attempt
+        ),
         mem_mb=lambda wildcards, attempt: wiring.grown(1000, attempt),
     params:
         seed=study.settings.seed,

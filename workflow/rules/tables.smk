@@ -8,8 +8,14 @@ rule tables:
         [f"{RUN}/studies/{name}.csv" for name in BROWNIAN],
     output:
         [f"{RUN}/tables/{name}.tex" for name in wiring.tables(study)],
-        [captioned(f"{RUN}/html/estimates_{model}.html", "estimates", "table", model) for model in MODELS],
-        [captioned(f"{RUN}/html/{name}.html", name, "table") for name in wiring.shared_tables(study)],
+        [
+            captioned(f"{RUN}/html/estimates_{model}.html", "estimates", "table", model)
+            for model in MODELS
+        ],
+        [
+            captioned(f"{RUN}/html/{name}.html", name, "table")
+            for name in wiring.shared_tables(study)
+        ],
         touch(wiring.stamp(study, "tables", "tables")),
         appendix=f"{RUN}/appendix.tex",
     log:

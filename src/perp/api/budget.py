@@ -24,6 +24,11 @@ DEFAULT_CAP = 10.0  # seconds, when no budget at all is given
 PRECISION_CAP = 60.0  # seconds, when only `rel_error` is given
 
 
+def part(progress: Progress | None, index: int, count: int) -> Progress | None:
+    """The progress of one of `count` equal tasks, as progress of the whole."""
+    return progress and (lambda share: progress((index + share) / count))
+
+
 def positive(key: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise PerpError(f"expected a positive number, not {value!r}.", key)

@@ -36,6 +36,10 @@ def tail_index(model: Model) -> float:
     return float(cramer(model.chain).index * model.asked.power)
 
 
+def has_mean(model: Model) -> bool:
+    return tail_index(model) > 1 + 1e-9
+
+
 def tail_constant(model: Model, *, rng: Seed = 0) -> PowerLaw:
     """The tail index with its constant, by the solver if it can and by simulation otherwise."""
     index, warnings = tail_index(model), list(diagnose(model))
@@ -80,5 +84,5 @@ def _simulated(model: Model, seed: np.random.SeedSequence) -> tuple[float, float
     apart = float(np.ptp(logs))
     if apart < 6 * max(errors):
         return logs[-1], errors[-1], []
-    slow = f"The tail approaches its power law slowly: far out, the constant still moves by {apart:.1%}."
+    slow = f"The tail approaches its power law slowly: the constant still moves by {apart:.1%}."
     return logs[-1], apart, [slow]

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from perp.api.budget import Budget, Progress, Run, child
-from perp.api.index import tail_index
+from perp.api.budget import Budget, Progress, Run, child, part
+from perp.api.index import has_mean, tail_index
 from perp.api.tail import Interrupted
 from perp.cramer import cramer
 from perp.errors import PerpError
@@ -47,69 +47,87 @@ class _Curve:
 
 
 def simulated(
-    model: Model, probability: float, budget: Budget, seed: np.random.SeedSequence,
+    model: Model,
+    probability: float,
+    budget: Budget,
+    seed: np.random.SeedSequence,
     progress: Progress | None,
-) -> Quantile:  # fmt: skip
+) -> Quantile:
     # With nothing continuous in it the tail has no slope, and only the bracket can be trusted.
     rough = all(draw.discrete for step in model.chain.steps for draw in step.draws)
     count = budget.samples / 16 if budget.samples < math.inf else 4096 * (1 + 3 * rough)
     curve = _Curve(model, int(np.clip(count, 4096, 2**18)), seed)
-    (low, above), (high, below) = _bracket(curve, probability)
-    slope = (above - below) / (high - low)
-    gap = low + (above - probability) / slope
-    runs = [
-        Run(budget, progress and (lambda share, k=k: progress((k + share) / 2))) for k in (0, 1)
-    ]  # type: ignore[misc]
-
-    def result(tail: Result | None, excess: Result | None) -> Quantile:
-        middle, error = (low + high) / 2, (high - low) / 4
-        if tail and tail.std_error and not rough:
-            step = (tail.estimate - probability) / slope
-            if abs(step) < error:
-                middle, error = (
-                    gap + step,
-                    math.hypot(tail.std_error / slope, step / 4, error / 100),
-                )
-        level = model.level_of(middle)
-        error = (model.level_of(middle + error) - model.level_of(middle - error)) / 2
-        parts = [part for part in (tail, excess) if part and part.hits]
-        warnings = [*(w for part in parts for w in part.warnings), *runs[0].shortfall * bool(parts)]
-        shortfall = model.level_of(gap) + excess.estimate if excess else math.nan
-        # The shortfall is least at the true quantile, so starting elsewhere overstates it a little.
-        slack = abs(model.level_of(gap) - level) + 2 * error
-        slack *= (
-            min((above - below) / probability, 1)
-            * slack
-            / (model.level_of(high) - model.level_of(low) or 1)
-        )
-        return Quantile(
-            probability, level, error, shortfall, math.hypot(excess.std_error, slack) if excess else math.nan,
-            "mixture", all(part.reliable for part in parts), list(dict.fromkeys(warnings)), model.quantity,
-        )  # fmt: skip
-
-    tail = excess = None
+    bracket = _bracket(curve, probability)
+    tail_run, excess_run = Run(budget, part(progress, 0, 2)), Run(budget, part(progress, 1, 2))
+    excess, interrupted = None, False
+    sampler = curve.sampler(bracket.guess)
     try:
-        sampler = curve.sampler(gap)
-        runs[0](sampler.run, sampler.block_size, next(curve.seeds))
-        tail = summarise(runs[0].tally, sampler.traits, 0.0)
-        if tail_index(model) > 1 + 1e-9:
-            excess = _excess(model, gap, probability, runs[1], next(curve.seeds))
+        tail_run(sampler.run, sampler.block_size, next(curve.seeds))
+        if has_mean(model):
+            excess = _excess(model, bracket.guess, probability, excess_run, next(curve.seeds))
     except KeyboardInterrupt:
-        if tail is None and runs[0].tally.count:
-            tail = summarise(runs[0].tally, sampler.traits, 0.0)
-        so_far = result(tail, None)
-        raise Interrupted([replace(so_far, warnings=["Interrupted.", *so_far.warnings])]) from None
-    return result(tail, excess)
+        interrupted = True
+    tail = summarise(tail_run.tally, sampler.traits, 0.0) if tail_run.tally.hits else None
+
+    gap, error = bracket.settle(None if rough else tail)
+    level, start = model.level_of(gap), model.level_of(bracket.guess)
+    shortfall = shortfall_error = math.nan
+    if excess is not None:
+        # The integral starts from the guess, not from the quantile, which overstates it a little.
+        off = abs(bracket.guess - gap) + 2 * error
+        slack = (model.level_of(gap + off) - level) * min(bracket.slope * off / probability, 1)
+        shortfall, shortfall_error = start + excess.estimate, math.hypot(excess.std_error, slack)
+    parts = [each for each in (tail, excess) if each and each.hits]
+    warnings = ["Interrupted."] if interrupted else tail_run.shortfall * bool(tail)
+    result = Quantile(
+        probability=probability,
+        quantile=level,
+        std_error=(model.level_of(gap + error) - model.level_of(gap - error)) / 2,
+        expected_shortfall=shortfall,
+        shortfall_std_error=shortfall_error,
+        method="mixture",
+        reliable=all(each.reliable for each in parts),
+        warnings=list(dict.fromkeys(warnings + [w for each in parts for w in each.warnings])),
+        quantity=model.quantity,
+    )
+    if interrupted:
+        raise Interrupted([result])
+    return result
 
 
-Point = tuple[float, float]
+@dataclass(frozen=True)
+class _Bracket:
+    """Gaps on either side of the quantile, with the tail at each."""
+
+    probability: float
+    low: float
+    above: float
+    high: float
+    below: float
+
+    @property
+    def slope(self) -> float:
+        return (self.above - self.below) / (self.high - self.low)
+
+    @property
+    def guess(self) -> float:
+        return self.low + (self.above - self.probability) / self.slope
+
+    def settle(self, tail: Result | None) -> tuple[float, float]:
+        """The quantile's gap and its error, by one Newton step from the tail at the guess."""
+        quarter = (self.high - self.low) / 4
+        step = (tail.estimate - self.probability) / self.slope if tail else math.inf
+        if tail is None or abs(step) >= quarter:
+            return (self.low + self.high) / 2, quarter
+        # The slope is good to about a quarter.
+        return self.guess + step, math.hypot(tail.std_error / self.slope, step / 4, quarter / 100)
 
 
-def _bracket(curve: _Curve, probability: float) -> tuple[Point, Point]:
+def _bracket(curve: _Curve, probability: float) -> _Bracket:
     """Close gaps, with their tails, that lie significantly on either side of the probability."""
     chain = curve.model.chain
     scale, (least, greatest) = cramer(chain).scale, chain.support
-    ends: dict[int, Point] = {}
+    ends: dict[int, tuple[float, float]] = {}
 
     def side(gap: float) -> int:
         """1 if the gap is below the quantile, -1 if above it, and 0 if that is unclear."""
@@ -154,7 +172,7 @@ def _bracket(curve: _Curve, probability: float) -> tuple[Point, Point]:
         middle = (widest[0] + widest[1]) / 2
         if side(gap_at(middle)) == 0:
             unclear.append(middle)
-    return ends[1], ends[-1]
+    return _Bracket(probability, *ends[1], *ends[-1])
 
 
 def _excess(

@@ -35,7 +35,7 @@ class Path:
     @property
     def products(self) -> Floats:
         """A₁, A₁A₂, …"""
-        return np.cumprod(self.discounts)
+        return np.cumprod(self.discounts, dtype=np.float64)
 
     @property
     def sums(self) -> Floats:
@@ -45,7 +45,7 @@ class Path:
 
 @dataclass(frozen=True)
 class Expectation(Record):
-    """E[function(path) | event]. `estimate` and `std_error` are arrays if the function's values are."""
+    """E[function(path) | event], with the shape of the function's values."""
 
     estimate: Any
     std_error: Any
@@ -57,7 +57,7 @@ class Expectation(Record):
 def weighted_paths(
     model: Model, level: float, samples: int, seed: np.random.SeedSequence
 ) -> Iterator[tuple[list[Path], Floats, Tally]]:
-    """Blocks of paths that reach the level, with weights in a common unit, and each block's tally."""
+    """By block: the paths that reach the level, their weights in a common unit, and the tally."""
     from perp.samplers.mixture import Mixture
 
     event = model.event(level)
@@ -152,7 +152,7 @@ def typical_paths(model: Model, level: float, count: int, rng: Seed) -> list[Pat
     blocks = list(weighted_paths(model, level, 20 * count, seed))
     paths = [path for block in blocks for path in block[0]]
     weights = np.maximum(np.concatenate([block[1] for block in blocks]), 0)
-    count = min(count, np.count_nonzero(weights))
+    count = min(count, int(np.count_nonzero(weights)))
     if not count:
         return []
     chosen = np.random.default_rng(seed).choice(len(paths), count, False, weights / weights.sum())

@@ -15,7 +15,7 @@ from scipy import optimize
 
 from perp import solver
 from perp.api.budget import Budget, Progress, Seed, seed_sequence
-from perp.api.index import tail_index
+from perp.api.index import has_mean, tail_index
 from perp.api.tail import require_model
 from perp.cramer import cramer
 from perp.diagnosis import diagnose
@@ -72,16 +72,12 @@ def quantile(
     else:
         result = _of_either_sign(model, probability, answer)
     notes = list(diagnose(model))
-    if not _has_mean(model):
+    if not has_mean(model):
         result = replace(result, expected_shortfall=math.inf, shortfall_std_error=math.nan)
         notes.append(
-            f"The expected shortfall is infinite: the tail index, {tail_index(model):.4g}, is at most 1."
+            f"The expected shortfall is infinite: the index, {tail_index(model):.4g}, is at most 1."
         )
     return replace(result, warnings=[*result.warnings, *notes])
-
-
-def _has_mean(model: Model) -> bool:
-    return tail_index(model) > 1 + 1e-9
 
 
 def _of_either_sign(
@@ -138,7 +134,7 @@ def _solved(model: Model, probability: float) -> Quantile:
     if not max(bound, error) <= solver.ACCEPTED:
         raise solver.inaccurate("at this quantile", max(bound, error), solver.ACCEPTED)
     level = model.level_of(gap)
-    excess, doubt = _integral(model, solution, gap) if _has_mean(model) else (0.0, 0.0)
+    excess, doubt = _integral(model, solution, gap) if has_mean(model) else (0.0, 0.0)
     if not doubt <= solver.ACCEPTED * (excess + probability * level):
         raise solver.inaccurate("for the shortfall", doubt / excess, solver.ACCEPTED)
     return Quantile(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from perp import solver
-from perp.api.budget import Budget, Progress, Run, Seed, child, positive, seed_sequence, whole
+from perp.api.budget import Budget, Progress, Run, Seed, child, part, positive, seed_sequence, whole
 from perp.diagnosis import diagnose
 from perp.errors import MethodError, PerpError, within
 from perp.methods import METHODS
@@ -83,10 +83,6 @@ def tail_probability(  # type: ignore[misc]
 
     results: list[Result] = []
 
-    def report(share: float) -> None:
-        if progress:
-            progress((len(results) + share) / len(levels))
-
     try:
         known = solved(model, levels, method, budget.rel_error)
         for each, result in zip(levels, known, strict=True):
@@ -94,7 +90,7 @@ def tail_probability(  # type: ignore[misc]
                 sampler = prepared(
                     model, each, "mixture" if method == "auto" else method, **choices
                 )
-                run = Run(budget, report)
+                run = Run(budget, part(progress, len(results), len(levels)))
                 try:
                     run(sampler.run, sampler.block_size, child(seed, each))
                 except KeyboardInterrupt:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import perp
-from perp.api.budget import Progress
+from perp.api.budget import Progress, part
 from perp.api.tail import Interrupted
 from perp.cli import text
 from perp.errors import PerpError, within
@@ -110,9 +110,9 @@ def _quantile(model: Model, arguments: Namespace) -> int:
 
     def work(progress: Progress | None) -> list[Any]:
         found: list[Any] = []
-        report = progress and (lambda share: progress((len(found) + share) / len(probabilities)))
         try:
             for probability in probabilities:
+                report = part(progress, len(found), len(probabilities))
                 found.append(
                     perp.quantile(model, probability, progress=report, **_budget(arguments))
                 )

@@ -52,10 +52,16 @@ def tails(results: Sequence[Result]) -> str:
     rows = [("level", "probability", "95% interval", "method", "samples", "reliable")]
     for r in results:
         ends = (figure(end, r.std_error or r.ci_high / 10) for end in (r.ci_low, r.ci_high))
-        rows.append((
-            f"{r.level:g}", measured(r.estimate, r.std_error), f"[{', '.join(ends)}]", r.method,
-            f"{r.samples:,}" if r.samples else "-", "yes" if r.reliable else "NO",
-        ))  # fmt: skip
+        rows.append(
+            (
+                f"{r.level:g}",
+                measured(r.estimate, r.std_error),
+                f"[{', '.join(ends)}]",
+                r.method,
+                f"{r.samples:,}" if r.samples else "-",
+                "yes" if r.reliable else "NO",
+            )
+        )
     warnings = _warnings([(f"At level {r.level:g}", r.warnings) for r in results])
     return _table(f"P({results[0].quantity} > level)", rows, warnings)
 
@@ -63,10 +69,15 @@ def tails(results: Sequence[Result]) -> str:
 def quantiles(results: Sequence[Quantile]) -> str:
     rows = [("tail probability", "quantile", "expected shortfall", "method", "reliable")]
     for r in results:
-        rows.append((
-            f"{r.probability:g}", measured(r.quantile, r.std_error),
-            measured(r.expected_shortfall, r.shortfall_std_error), r.method, "yes" if r.reliable else "NO",
-        ))  # fmt: skip
+        rows.append(
+            (
+                f"{r.probability:g}",
+                measured(r.quantile, r.std_error),
+                measured(r.expected_shortfall, r.shortfall_std_error),
+                r.method,
+                "yes" if r.reliable else "NO",
+            )
+        )
     warnings = _warnings([(f"At probability {r.probability:g}", r.warnings) for r in results])
     return _table(f"Quantiles of the {results[0].quantity}", rows, warnings)
 

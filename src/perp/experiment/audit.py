@@ -18,10 +18,26 @@ from perp.files import plain_text, write_csv
 
 _STARTS = {"": "truth", "two": "truth_other_start", "stationary": "truth_stationary"}
 COLUMNS = [
-    "model", "delta", "method", "published", "published_cv", "published_ci_low", "published_ci_high",
-    "estimate", "std_error", "ci_low", "ci_high", "reliable", "truth", "published_covers", "covers",
-    "truth_other_start", "published_covers_other_start", "truth_stationary", "published_covers_stationary",
-]  # fmt: skip
+    "model",
+    "delta",
+    "method",
+    "published",
+    "published_cv",
+    "published_ci_low",
+    "published_ci_high",
+    "estimate",
+    "std_error",
+    "ci_low",
+    "ci_high",
+    "reliable",
+    "truth",
+    "published_covers",
+    "covers",
+    "truth_other_start",
+    "published_covers_other_start",
+    "truth_stationary",
+    "published_covers_stationary",
+]
 
 
 def _paper_models() -> dict[str, dict[str, Any]]:

@@ -115,7 +115,7 @@ def require_no_loss(earlier: Manifest, shards: Iterable[Shard]) -> None:
         if record.count and (seconds < had * (1 - 1e-9) if seconds else count < record.count):
             size = f"{seconds:g} s" if seconds else f"{count:,} samples"
             raise PerpError(
-                f"results/{earlier.run} holds a longer run: {record.model} at delta {record.delta:g} "
+                f"results/{earlier.run} holds a longer run: {record.model} at Δ = {record.delta:g} "
                 f"has {record.count:,} samples from {record.seconds:.3g} s, and this would replace "
                 f"it with {size}. Choose another folder with `run=NAME`, or delete that one. To "
                 "redraw its tables and figures, add `redraw=true`.",

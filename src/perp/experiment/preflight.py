@@ -26,7 +26,8 @@ def check(study: Study, cores: int | None) -> list[str]:
         notice = f"The run `{study.run}` has a budget of {_duration(seconds)} of core time"
         if cores:
             longest = max(map(study.seconds, study.jobs)) / min(cores, study.settings.workers)
-            notice += f": from scratch, at least {_duration(max(seconds / cores, longest))} on {cores} core(s)"
+            wall = _duration(max(seconds / cores, longest))
+            notice += f": from scratch, at least {wall} on {cores} core(s)"
         notices.append(notice + ".")
     return notices
 

@@ -17,8 +17,15 @@ from perp.files import digest
 
 PACKAGE = Path(__file__).parent.parent
 SAMPLING = (
-    "laws", "models", "samplers", "solver", "arrays.py", "cramer.py", "tally.py", "experiment/shard.py",
-)  # fmt: skip
+    "laws",
+    "models",
+    "samplers",
+    "solver",
+    "arrays.py",
+    "cramer.py",
+    "tally.py",
+    "experiment/shard.py",
+)
 
 
 @cache

@@ -37,7 +37,7 @@ def _whole(value: object) -> int:
 def _text(value: object) -> str:
     if not isinstance(value, str | int | float) or not str(value).strip():
         raise PerpError(f"expected a name, not {value!r}.")
-    if not str(value).isprintable() or len(str(value)) > 200:
+    if re.search(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", str(value)) or len(str(value)) > 200:
         raise PerpError("a name is one line of at most 200 printable characters.")
     return str(value).strip()
 
@@ -87,13 +87,15 @@ class Section(BaseModel, frozen=True):
 class Coverage(Section, frozen=True):
     delta: Delta
     seeds: Count = 400
-    samples: Counts = Field([200, 5000])
-    methods: Samplers = Field(["crude", "naive", "state_independent", "state_dependent", "mixture"])
+    samples: Counts = Field(default=[200, 5000])
+    methods: Samplers = Field(
+        default=["crude", "naive", "state_independent", "state_dependent", "mixture"]
+    )
 
 
 class Truncation(Section, frozen=True):
     delta: Delta
-    n_star: Counts = Field([1, 2, 3, 4, 6, 8, 12, 16, 24])
+    n_star: Counts = Field(default=[1, 2, 3, 4, 6, 8, 12, 16, 24])
     samples: Count = 2_000_000
 
 
@@ -101,7 +103,7 @@ class Experiment(Section, frozen=True):
     name: Text
     model: Any
     deltas: Deltas
-    methods: Methods = Field(["mixture"])
+    methods: Methods = Field(default=["mixture"])
     a: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     n_star_factor: Positive | None = None
     max_steps: Count | None = None
@@ -119,7 +121,7 @@ class Figures(Section, frozen=True):
     width: Annotated[Number, Field(ge=2, le=20)] = 3.4
     font: Text = "DejaVu Serif"
     font_size: Annotated[Number, Field(ge=4, le=30)] = 8
-    formats: Formats = Field(["pdf", "png"])
+    formats: Formats = Field(default=["pdf", "png"])
 
 
 class Settings(Section, frozen=True):

@@ -152,13 +152,17 @@ class Study:
 
     def plan(self) -> str:
         """Everything that the jobs need, as JSON."""
-        return json.dumps({
-            "run": self.run,
-            "replay": self.settings.replay,
-            "checkpoint_seconds": self.settings.checkpoint_seconds,
-            "config": self.settings.model_dump(include=_RECORDED),
-            "jobs": {job: [shard.to_dict() for shard in shards] for job, shards in self.jobs.items()},
-        })  # fmt: skip
+        return json.dumps(
+            {
+                "run": self.run,
+                "replay": self.settings.replay,
+                "checkpoint_seconds": self.settings.checkpoint_seconds,
+                "config": self.settings.model_dump(include=_RECORDED),
+                "jobs": {
+                    job: [shard.to_dict() for shard in shards] for job, shards in self.jobs.items()
+                },
+            }
+        )
 
     def orders(self, job: str) -> str:
         """All that a job's results depend on, but for the code."""

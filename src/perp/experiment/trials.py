@@ -21,9 +21,20 @@ from perp.samplers import Sampler
 _COVERAGE, _TRUNCATION = 10**6, 10**6 + 1  # streams that no shard uses
 RUNS = ["method", "samples", "estimate", "low", "high", "covers", "reliable"]  # over the truth
 SUMMARY = [
-    "method", "delta", "samples", "seeds", "truth", "coverage", "coverage_error", "reliable",
-    "reliable_error", "misleading", "misleading_error", "relative_bias", "relative_bias_error",
-]  # fmt: skip
+    "method",
+    "delta",
+    "samples",
+    "seeds",
+    "truth",
+    "coverage",
+    "coverage_error",
+    "reliable",
+    "reliable_error",
+    "misleading",
+    "misleading_error",
+    "relative_bias",
+    "relative_bias_error",
+]
 BIAS = ["delta", "n_star", "relative_bias", "std_error", "predicted", "reliable"]
 
 
@@ -82,11 +93,17 @@ def write_coverage(asked: dict[str, Any], summary: str, runs: str) -> None:
             totals.append(row)
         # The zip plot shows the last sample size.
         singles += [
-            {"method": cell.method, "samples": samples, "low": float(f"{r.ci_low / truth:.5g}"),
-             "high": float(f"{r.ci_high / truth:.5g}"), "estimate": float(f"{r.estimate / truth:.5g}"),
-             "covers": bool(hit), "reliable": r.reliable}
+            {
+                "method": cell.method,
+                "samples": samples,
+                "low": float(f"{r.ci_low / truth:.5g}"),
+                "high": float(f"{r.ci_high / truth:.5g}"),
+                "estimate": float(f"{r.estimate / truth:.5g}"),
+                "covers": bool(hit),
+                "reliable": r.reliable,
+            }
             for r, hit in zip(results, covers, strict=True)
-        ]  # fmt: skip
+        ]
     write_csv(summary, SUMMARY, totals)
     write_csv(runs, RUNS, singles)
 

@@ -73,6 +73,11 @@ def shared_tables(study: Study) -> list[str]:
     ]
 
 
+def inert(label: str) -> str:
+    """A report's label. A zero-width space keeps it from being read as a wildcard or as HTML."""
+    return label.replace("{", "{\u200b").replace("<", "<\u200b")
+
+
 def style(study: Study) -> dict[str, Any]:
     return study.settings.figures.model_dump(exclude={"formats"})
 

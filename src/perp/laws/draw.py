@@ -133,7 +133,7 @@ class Draw:
         return np.exp(terms - logsumexp(terms)).sum(axis=1)
 
     def tilted(self, power: float) -> Draw:
-        """The law reweighted by A**power. Given A, reward and floor keep their law (3.1, step 3)."""
+        """The law reweighted by A**power. Given A, the rest keeps its law (3.1, step 3)."""
         draw = self.take(self.tilted_mass(power) > 1e-19)
         draw = draw.split(np.ceil(np.clip(power * draw.log_widths() / 0.25, 1, 64)).astype(int))
         values = draw.values

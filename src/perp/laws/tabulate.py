@@ -33,7 +33,7 @@ def tabulate(law: Frozen, columns: Columns, depth: float = DEEP) -> Draw:
                 limits.append(half.moment_limits())
                 rising.append(half)
             halves.append(half.pieces())
-        mass, values = np.append(*(h[0] for h in halves)), np.hstack([h[1] for h in halves])
+        mass, values = np.hstack([h[0] for h in halves]), np.hstack([h[1] for h in halves])
         ends = columns(np.array([*law.support(), law.median()], dtype=float))
     if not sum(h[2] for h in halves) < 1e-7 or np.isnan(values).any():
         raise PerpError(

@@ -149,7 +149,7 @@ class DataFile:
 
 
 def _read(cell: str, mark: str) -> float | None:
-    """A cell's number. Accountants' (1.5) is negative; a fraction may be a date, so it is refused."""
+    """A cell's number. Accountants' (1.5) is negative; 3/4 may be a date, so it is refused."""
     text = re.sub(r"^\((.*)\)(%?)$", r"-\1\2", cell) if cell[0] == "(" else cell
     group = "," if mark == "." else "."
     if grouped := re.match(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?!\d)", text):

@@ -66,7 +66,7 @@ def _standardiser(noise: law.Law) -> Callable[[Floats], Floats]:
     if isinstance(noise, law.Discrete):
         mean = np.average(noise.values, weights=noise.probabilities)
         variance = np.average((noise.values - mean) ** 2, weights=noise.probabilities)
-        variance = 0.0 if noise.constant else variance
+        variance *= not noise.constant  # whatever rounding left
     else:
         with quietly():
             mean, variance = noise.frozen.stats("mv")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -111,7 +111,7 @@ def _states(states: object, shared: dict[str, Any]) -> tuple[tuple[str, ...], li
 
 def _transition(rows: Any, names: tuple[str, ...]) -> Floats:
     size = len(names)
-    if isinstance(rows, str | Mapping) or not np.iterable(rows) or len(rows) != size:
+    if isinstance(rows, str | Mapping) or not isinstance(rows, Collection) or len(rows) != size:
         raise PerpError(f"expected {size} rows of {size} probabilities, one row for each state.")
     matrix = np.empty((size, size))
     for index, row in enumerate(rows):

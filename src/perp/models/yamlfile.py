@@ -28,6 +28,10 @@ _TAGS = {None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "floa
 _SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": ""})
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 class YamlFile:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -35,7 +39,7 @@ class YamlFile:
         self._anchors: dict[str, tuple[Any, int, int]] = {}
         self._entries = self._aliases = self._deepest = 0
         self._text = read_text(path, MAX_MEGABYTES).translate(_SPACES)
-        self._events = yaml.parse(self._text, Loader=_LOADER)
+        self._events: Iterator[Any] = yaml.parse(self._text, Loader=_LOADER)
         try:
             documents = [
                 self._node(next(self._events), ())
@@ -75,7 +79,7 @@ class YamlFile:
         return file_error(self.path, cause, mark.line + 1)
 
     def _refuse(self, event: Any, cause: str) -> PerpError:
-        return file_error(self.path, cause, event.start_mark.line + 1)
+        return file_error(self.path, cause, _line(event))
 
     def _node(self, event: Any, keys: tuple[Key, ...]) -> Any:
         before, outer = self._entries, self._deepest
@@ -113,9 +117,10 @@ class YamlFile:
 
     def _sequence(self, keys: tuple[Key, ...]) -> list[Any]:
         items: list[Any] = []
+        event: Any
         tight, spaced, end = None, False, None
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            self._lines[*keys, len(items)] = event.start_mark.line + 1
+            self._lines[*keys, len(items)] = _line(event)
             items.append(self._node(event, (*keys, len(items))))
             if end is not None:
                 pair = f"{items[-2]},{items[-1]}" if isinstance(event, yaml.ScalarEvent) else ""
@@ -135,13 +140,14 @@ class YamlFile:
     def _mapping(self, keys: tuple[Key, ...]) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         merged: dict[str, Any] = {}
+        event: Any
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._refuse(event, "a key must be plain text.")
             key = event.value
             if key in entries:
                 raise self._refuse(event, f"the key {key!r} is given twice.")
-            self._lines[*keys, folded(key)] = event.start_mark.line + 1
+            self._lines[*keys, folded(key)] = _line(event)
             value = self._node(next(self._events), (*keys, folded(key)))
             if key != "<<":
                 entries[key] = value

@@ -193,7 +193,7 @@ def _stage(guide: Guide, logs: Floats, cells: Cells) -> tuple[Floats, Floats]:
     index = (left + size * np.arange(size)[:, None]).ravel()
     matrix = np.bincount(index, (mass * left_share).ravel(), size * size)
     matrix += np.bincount(index + 1, (mass * right_share).ravel(), size * size)
-    return matrix.reshape(size, size), crossed @ cells.mass
+    return np.asarray(matrix, float).reshape(size, size), crossed @ cells.mass
 
 
 def _improve(guide: Guide, transition: Floats, cells: list[Cells]) -> Guide:

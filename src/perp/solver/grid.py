@@ -147,7 +147,7 @@ class Grid:
         """`survival` at `position` less each whole shift, computed once for each node."""
         below = int(np.floor(position))
         nodes = np.arange(-ORDER - 1, len(law))
-        values = survival(law, self.decay, nodes + (position - below))
+        values = survival(law, self.decay, nodes.astype(float) + (position - below))
         wanted = below - shifts
         index = np.clip(wanted, nodes[0], nodes[-1]) - nodes[0]
         return values[index] * np.exp(-self.decay * np.maximum(wanted - nodes[-1], 0))

@@ -43,9 +43,8 @@ def spread(positions: Floats, masses: Floats) -> tuple[int, Floats]:
     below = np.floor(positions)
     nodes = below.astype(np.int64) + STENCIL[:, None]
     first = int(nodes.min())
-    return first, np.bincount(
-        (nodes - first).ravel(), (lagrange(positions - below) * masses).ravel()
-    )
+    totals = np.bincount((nodes - first).ravel(), (lagrange(positions - below) * masses).ravel())
+    return first, totals.astype(float)
 
 
 def _integral(start: Floats) -> Floats:

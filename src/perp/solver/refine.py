@@ -174,7 +174,7 @@ def _first_lattice(analysis: Cramer, gaps: Floats, constant: bool) -> tuple[floa
     bottom = max(min(lows), small - 26)
 
     # Log D spreads as far as a walk does in the time that it takes to forget.
-    width = np.sqrt((np.mean(variances) + np.var(means)) / max(-np.mean(means), 1e-9) / 2)
+    width = np.sqrt((np.mean(variances) + np.var(means)) / max(-float(means.mean()), 1e-9) / 2)
     spacing = min(0.3, max(width / 3, 0.01), 0.8 / index if index < np.inf else 0.3)
     highest = places.max(initial=0)
     if np.isfinite(chain.support[1]) and chain.size <= chain.recurrent + 1:

@@ -28,10 +28,14 @@ def draw_tail(results: Sequence[perp.Result], curve: Sequence[perp.Result], path
         )
         for r in (r for r in results if r.estimate > 0):
             axes.errorbar(
-                r.level, r.estimate, [[r.estimate - r.ci_low], [r.ci_high - r.estimate]], markersize=6,
+                r.level,
+                r.estimate,
+                [[r.estimate - r.ci_low], [r.ci_high - r.estimate]],
+                markersize=6,
                 label=label(r.method) + ("" if r.reliable else ", not reliable"),
-                mfc=None if r.reliable else "white", **look(r.method) | {"linestyle": "none"},
-            )  # fmt: skip
+                mfc=None if r.reliable else "white",
+                **look(r.method, line=False),
+            )
         axes.set(xlabel="level", ylabel=f"P({results[0].quantity} > level)")
         axes.set(
             xscale="log" if curve[0].level > 0 else "linear", yscale="log" if seen else "linear"

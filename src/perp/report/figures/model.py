@@ -35,7 +35,7 @@ def _hollow(axes: Axes, part: pd.DataFrame, method: str) -> None:
         axes.plot(
             doubtful["x"],
             doubtful["y"],
-            **look(method) | {"linestyle": "none"},
+            **look(method, line=False),
             mfc="white",
             zorder=4,
         )
@@ -70,9 +70,13 @@ def estimates(figure: Figure, cells: pd.DataFrame, curve: pd.DataFrame) -> None:
                 (hit["ci_high"] - hit["estimate"]) / unit,
             ]
             axes.errorbar(
-                shown["x"], shown["y"], np.maximum(reach, 0), elinewidth=0.8, label=data.label(method),
-                **look(method) | {"linestyle": "none"},
-            )  # fmt: skip
+                shown["x"],
+                shown["y"],
+                np.maximum(reach, 0),
+                elinewidth=0.8,
+                label=data.label(method),
+                **look(method, line=False),
+            )
             _hollow(axes, shown, method)
         if len(missed):
             top.plot(
@@ -110,7 +114,8 @@ def steps(figure: Figure, cells: pd.DataFrame, curve: pd.DataFrame) -> None:
 
 
 def asymptote(figure: Figure, cells: pd.DataFrame, curve: pd.DataFrame) -> None:
-    axes, index, constant = figure.subplots(), *curve.iloc[0][["tail_index", "tail_constant"]]
+    axes = figure.subplots()
+    index, constant = curve.iloc[0][["tail_index", "tail_constant"]]
     if not 0 < index < np.inf:
         return nothing(axes, "no power tail")
 
@@ -136,7 +141,7 @@ def asymptote(figure: Figure, cells: pd.DataFrame, curve: pd.DataFrame) -> None:
             y,
             1.96 * error,
             label=data.label(method),
-            **look(method) | {"linestyle": "none"},
+            **look(method, line=False),
         )
     axes.set(xscale="log", xlabel=DELTA, ylabel=r"$\phi(\Delta)\,/\,\Delta^{\theta_*}$")
     return None

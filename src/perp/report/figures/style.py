@@ -31,8 +31,9 @@ _METHODS = {
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 
 
-def look(method: str) -> dict[str, Any]:
-    return dict(zip(("color", "marker", "linestyle"), _METHODS[method], strict=True))
+def look(method: str, line: bool = True) -> dict[str, Any]:
+    colour, marker, dashes = _METHODS[method]
+    return {"color": colour, "marker": marker, "linestyle": dashes if line else "none"}
 
 
 def literal(name: str) -> str:
@@ -47,14 +48,27 @@ def drawing(
     """A figure `span` columns wide, saved to each path on leaving."""
     size, family = style["font_size"], style["font"]
     settings: Any = {
-        "font.family": family, "font.size": size, "axes.titlesize": size, "figure.titlesize": size,
-        "legend.fontsize": 0.85 * size, "xtick.labelsize": 0.9 * size, "ytick.labelsize": 0.9 * size,
+        "font.family": family,
+        "font.size": size,
+        "axes.titlesize": size,
+        "figure.titlesize": size,
+        "legend.fontsize": 0.85 * size,
+        "xtick.labelsize": 0.9 * size,
+        "ytick.labelsize": 0.9 * size,
         "mathtext.fontset": "dejavusans" if "sans" in family.lower() else "dejavuserif",
-        "axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.6,
-        "axes.formatter.useoffset": False, "lines.linewidth": 1.0, "lines.markersize": 3.5,
-        "legend.frameon": False, "legend.columnspacing": 1.2, "legend.handlelength": 2.4,
-        "pdf.fonttype": 42, "svg.hashsalt": "perp", "savefig.dpi": 200,
-    }  # fmt: skip
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.linewidth": 0.6,
+        "axes.formatter.useoffset": False,
+        "lines.linewidth": 1.0,
+        "lines.markersize": 3.5,
+        "legend.frameon": False,
+        "legend.columnspacing": 1.2,
+        "legend.handlelength": 2.4,
+        "pdf.fonttype": 42,
+        "svg.hashsalt": "perp",
+        "savefig.dpi": 200,
+    }
     with mpl.style.context("default"), mpl.rc_context(settings):
         width = style["width"] * span
         figure = Figure((width, width * aspect), layout="constrained")

@@ -12,7 +12,7 @@ from perp.report.figures.style import GREY, Style, drawing, legend, literal, loo
 
 
 def draw_coverage(name: str, summary: str, runs: str, paths: Sequence[str], style: Style) -> None:
-    """Each run's interval, ranked by how far it lies from the truth (Morris, White and Crowther)."""
+    """Each run's interval, ranked by how far it lies from the truth."""
     totals, groups = data.read(summary), data.read(runs).groupby("method", sort=False)
     columns = min(len(groups), 3)
     rows = -(-len(groups) // columns)
@@ -44,9 +44,11 @@ def draw_coverage(name: str, summary: str, runs: str, paths: Sequence[str], styl
                 (totals["method"] == method) & (totals["samples"] == part["samples"].iloc[0])
             ].iloc[0]
             axes.set_title(
-                f"{data.label(method)}\ncovers {100 * total['coverage']:.1f} ± {100 * total['coverage_error']:.1f}%, "
-                f"reliable {total['reliable']:.0%}", fontsize="small",
-            )  # fmt: skip
+                f"{data.label(method)}\n"
+                f"covers {100 * total['coverage']:.1f} ± {100 * total['coverage_error']:.1f}%, "
+                f"reliable {total['reliable']:.0%}",
+                fontsize="small",
+            )
             low, high = part["low"].quantile(0.005), part["high"].quantile(0.98)
             axes.set_xlim(
                 min(low, 1) - 0.1 * (high - low) - 1e-9, max(high, 1) + 0.1 * (high - low) + 1e-9
@@ -58,7 +60,8 @@ def draw_coverage(name: str, summary: str, runs: str, paths: Sequence[str], styl
         for axes in panels[:, 0]:
             axes.set_ylabel("centile of |error| / half-width")
         figure.suptitle(
-            rf"{literal(name)}, $\Delta$ = {total['delta']:g}: {total['seeds']:,} runs of {total['samples']:,}"
+            rf"{literal(name)}, $\Delta$ = {total['delta']:g}: "
+            f"{total['seeds']:,} runs of {total['samples']:,}"
         )
         legend(figure, panels[0, 0], columns=3)
 
@@ -76,9 +79,12 @@ def draw_truncation(name: str, study: str, paths: Sequence[str], style: Style) -
             label="foreseen by the run",
         )
         axes.errorbar(
-            rows["n_star"], 100 * rows["relative_bias"], 196 * rows["std_error"], label="against the truth",
-            **look("state_independent") | {"linestyle": "none"},
-        )  # fmt: skip
+            rows["n_star"],
+            100 * rows["relative_bias"],
+            196 * rows["std_error"],
+            label="against the truth",
+            **look("state_independent", line=False),
+        )
         axes.set(xlabel=r"$n_*$", ylabel="bias of state-independent, %")
         axes.set_title(rf"{literal(name)}, $\Delta$ = {rows['delta'].iloc[0]:g}")
         legend(figure, axes)

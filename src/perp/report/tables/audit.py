@@ -8,7 +8,7 @@ import pandas as pd
 
 from perp.report.data import label
 from perp.report.tables import markup
-from perp.report.tables.markup import DAGGER, MISSING, Markup, Table, maths, scientific, text
+from perp.report.tables.markup import DAGGER, MISSING, Markup, Row, Table, maths, scientific, text
 
 
 def _verdict(covers: object) -> Markup:
@@ -26,18 +26,22 @@ def audit_tables(audit: pd.DataFrame) -> list[Table]:
     """A table for each model, so that each fits on a page, and one for the other starts."""
     tables, delta = [], maths(r"\Delta", "Δ")
     for name, cells in audit.groupby("model", sort=False):
-        rows: list[list[Markup | str] | None] = []
+        rows: list[Row | None] = []
         for _, part in cells.groupby("method", sort=False):
             rows += [None] if rows else []
             rows += [
                 [
-                    label(row.method), _delta(row.delta), scientific(row.truth, 5),
-                    scientific(row.published), _verdict(row.published_covers),
-                    scientific(row.estimate, 4) + ("" if row.reliable else DAGGER), _verdict(row.covers),
+                    label(row.method),
+                    _delta(row.delta),
+                    scientific(row.truth, 5),
+                    scientific(row.published),
+                    _verdict(row.published_covers),
+                    scientific(row.estimate, 4) + ("" if row.reliable else DAGGER),
+                    _verdict(row.covers),
                 ]
                 for row in part.itertuples()
-            ]  # fmt: skip
-        header = ["Method", delta, "Truth", "Published", "Covers", "Ours", "Covers"]
+            ]
+        header: Row = ["Method", delta, "Truth", "Published", "Covers", "Ours", "Covers"]
         notes = [] if cells["reliable"].all() else [DAGGER + "Not reliable."]
         tables.append(
             Table(
@@ -52,7 +56,7 @@ def audit_tables(audit: pd.DataFrame) -> list[Table]:
     if len(chain):
         starts = ("", "_other_start", "_stationary")
         rows = [
-            [label(row["method"]), _delta(row["delta"])]
+            [text(label(row["method"])), _delta(row["delta"])]
             + [
                 cell
                 for s in starts

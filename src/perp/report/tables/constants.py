@@ -8,7 +8,7 @@ import pandas as pd
 
 from perp.files import slug
 from perp.report.tables.estimates import delta_label
-from perp.report.tables.markup import Table, bare_number, maths, number
+from perp.report.tables.markup import Markup, Table, bare_number, maths, number, text
 
 _OF_MODEL = {
     "tail_index": maths(r"\theta_*", "θ*"),
@@ -22,10 +22,10 @@ _OF_MODEL = {
 _OF_DELTA = {
     "rho": maths(r"\rho_\Delta", "ρ<sub>Δ</sub>"),
     "c_delta": maths(r"c_\Delta", "c<sub>Δ</sub>"),
-    "lyapunov_quadratic": "Quadratic bound",
+    "lyapunov_quadratic": text("Quadratic bound"),
     "lyapunov_exact": maths(r"\exp\psi(\theta_*-\rho_\Delta)", "exp ψ(θ* − ρ)"),
 }
-_LOOKUP = r"""% \perp@... holds each value. Use \perpvalue{MODEL}{NAME} or \perpvalue{MODEL}{NAME@DELTA}.
+_LOOKUP = r"""% Use \perpvalue{MODEL}{NAME} or \perpvalue{MODEL}{NAME@DELTA}.
 \providecommand{\perpvalue}[2]{%
   \ifcsname perp@\detokenize{#1}@\detokenize{#2}\endcsname
     \ensuremath{\csname perp@\detokenize{#1}@\detokenize{#2}\endcsname}%
@@ -72,7 +72,7 @@ def constants_tables(constants: pd.DataFrame) -> list[Table]:
 
 
 def macros(constants: pd.DataFrame) -> str:
-    values = {}
+    values: dict[str, Markup] = {}
     for _, row in constants.iterrows():
         for column in (*_OF_MODEL, *_OF_DELTA):
             name = column if column in _OF_MODEL else f"{column}@{row['delta']:g}"

@@ -42,7 +42,8 @@ def _cv(value: float) -> Markup:
 
 
 def estimates_table(cells: pd.DataFrame, method: str) -> Table:
-    rows, notes, reasons = [], [], {}
+    rows, notes = [], []
+    reasons: dict[str, None] = {}
     for row in cells.itertuples():
         label = delta_label(row.delta)
         if row.samples and not row.hits:

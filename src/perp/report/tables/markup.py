@@ -34,10 +34,27 @@ _ACCENTS = {
 _GREEK = dict(
     zip(
         "αβγδεθλμνρστφψωΔ",
-        "alpha beta gamma delta epsilon theta lambda mu nu rho sigma tau phi psi omega Delta".split(),
+        [
+            "alpha",
+            "beta",
+            "gamma",
+            "delta",
+            "epsilon",
+            "theta",
+            "lambda",
+            "mu",
+            "nu",
+            "rho",
+            "sigma",
+            "tau",
+            "phi",
+            "psi",
+            "omega",
+            "Delta",
+        ],
         strict=True,
     )
-)  # noqa: SIM905
+)
 
 
 @dataclass(frozen=True)
@@ -50,12 +67,15 @@ class Markup:
         return Markup(self.tex + other.tex, self.html + other.html)
 
 
+Row = list[Markup | str]
+
+
 def _character(character: str) -> str:
     if character in _SPECIAL or character.isascii():
         return _SPECIAL.get(character, character)
     if character in _GREEK:
         return rf"$\{_GREEK[character]}$"
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"(U+{ord(character):04X})"  # pdflatex has no glyph for it
@@ -169,9 +189,11 @@ def page(title: Markup | str, tables: Sequence[Table]) -> str:
     style = (
         "body{font-family:sans-serif;margin:2em}table{border-collapse:collapse;margin-top:1.5em}"
         "caption{font-weight:bold;padding:.5em}th{border-bottom:1px solid}"
-        "td,th{padding:.25em .8em;text-align:left}tr:nth-child(even){background:#f3f3f3}p{font-size:85%}"
+        "td,th{padding:.25em .8em;text-align:left}"
+        "tr:nth-child(even){background:#f3f3f3}p{font-size:85%}"
     )
-    head = f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>perp</title><style>{style}</style>'
+    head = '<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>perp</title>'
+    head += f"<style>{style}</style>"
     return "\n".join(
         [head, f"<h2>{text(title).html}</h2>", *(table.html() for table in tables), "</html>", ""]
     )

@@ -6,7 +6,7 @@ import pandas as pd
 
 from perp.report.data import label
 from perp.report.tables.estimates import delta_label
-from perp.report.tables.markup import Markup, Table, maths, number, scientific, text
+from perp.report.tables.markup import Markup, Row, Table, maths, number, scientific, text
 
 
 def _percent(value: float, error: float, places: int = 1) -> Markup:
@@ -31,21 +31,29 @@ def coverage_table(name: str, summary: pd.DataFrame) -> Table:
     title = text(f"Coverage over {first['seeds']:,} seeds: {name}, ") + delta_label(first["delta"])
     header = ["Method", "Replicates", "Covers", "Reliable", "Misleading", "Bias"]
     notes = [
-        "Per cent, with Monte Carlo standard errors. Misleading: marked reliable, yet misses the truth."
+        "Per cent, with Monte Carlo errors. Misleading: marked reliable, yet misses the truth."
     ]
     return Table(title, "lr|cccc", header, rows, notes)
 
 
 def brownian_table(running: pd.DataFrame) -> Table:
-    rows = []
+    rows: list[Row] = []
     last = running[running["samples"] == running["samples"].max()]
     for (sampler, mu), runs in last.groupby(["sampler", "mu"], sort=False):
         first = runs.iloc[0]
-        rows.append([
-            "naive, exact" if sampler == "exact" else f"{label(sampler)}, grid", f"{mu:g}", scientific(first["truth"], 4),
-            *(number(runs[c].min(), 3) + " to " + number(runs[c].max(), 3) for c in ("mean", "second_moment")),
-            number(first["true_second_moment"], 3),
-        ])  # fmt: skip
-    header = ["Sampler", maths(r"\mu", "μ"), "Truth", "Mean", "Second moment", "Its limit"]
-    note = f"In units of the truth; the range over {last['repeat'].nunique()} runs of {last['samples'].iloc[0]:,} replicates."
+        rows.append(
+            [
+                "naive, exact" if sampler == "exact" else f"{label(sampler)}, grid",
+                f"{mu:g}",
+                scientific(first["truth"], 4),
+                *(
+                    number(runs[c].min(), 3) + " to " + number(runs[c].max(), 3)
+                    for c in ("mean", "second_moment")
+                ),
+                number(first["true_second_moment"], 3),
+            ]
+        )
+    header: Row = ["Sampler", maths(r"\mu", "μ"), "Truth", "Mean", "Second moment", "Its limit"]
+    repeats, samples = last["repeat"].nunique(), last["samples"].iloc[0]
+    note = f"In units of the truth; the range over {repeats} runs of {samples:,} replicates."
     return Table("The Brownian example", "lc|c|ccc", header, rows, [note])

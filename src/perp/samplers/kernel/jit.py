@@ -81,4 +81,6 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A helper called from kernels only."""
-    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    # It allocates nothing, so it needs no reference counts, which would cost more than it does.
+    options: dict[str, Any] = {"forceinline": True, "_nrt": False, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))

@@ -49,7 +49,7 @@ def marked(marks: Words, lanes: int, listed: Ints) -> int:
         if lanes - base < 64:
             bits &= (uint64(1) << uint64(lanes - base)) - uint64(1)
         while bits:
-            listed[uint64(count)] = base + np.int64(trailing_zeros(bits))
+            listed[uint64(count)] = base + np.int64(trailing_zeros(bits))  # type: ignore[call-arg]
             bits &= bits - uint64(1)
             count += 1
     return count
