@@ -1,5 +1,4 @@
 """The names of the methods, apart from their code so that naming one imports nothing."""
 
-PAPER = ("crude", "state_independent", "state_dependent")
 SAMPLERS = ("crude", "naive", "state_independent", "state_dependent", "mixture", "regenerative")
 METHODS = ("auto", "solver", *SAMPLERS)

@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib as mpl
 import matplotlib.style
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -73,6 +74,8 @@ def drawing(
         width = style["width"] * span
         figure = Figure((width, width * aspect), layout="constrained")
         yield figure
+        for axes in figure.axes:
+            _label_short_log_axis(axes)
         # Lay out once, so that a file does not depend on which formats were saved before it.
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
@@ -80,6 +83,16 @@ def drawing(
             kind, content = path.suffix[1:].lower(), io.BytesIO()
             figure.savefig(content, format=kind, metadata=_UNDATED[kind])
             write_whole(path, content.getvalue())
+
+
+def _label_short_log_axis(axes: Axes) -> None:
+    """Over a decade or two, Matplotlib's own labels run into one another."""
+    low, high = axes.get_xlim()
+    if axes.get_xscale() == "log" and high < 150 * low:
+        locator = ticker.LogLocator(subs=(1, 3)) if high > 10 * low else ticker.MaxNLocator(4)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def legend(figure: Figure, *axes: Axes, columns: int = 2) -> None:

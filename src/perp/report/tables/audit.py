@@ -56,11 +56,17 @@ def audit_tables(audit: pd.DataFrame) -> list[Table]:
     if len(chain):
         starts = ("", "_other_start", "_stationary")
         rows = [
-            [text(label(row["method"])), _delta(row["delta"])]
-            + [
-                cell
-                for s in starts
-                for cell in (scientific(row[f"truth{s}"], 4), _verdict(row[f"published_covers{s}"]))
+            [
+                label(row["method"]),
+                _delta(row["delta"]),
+                *(
+                    cell
+                    for s in starts
+                    for cell in (
+                        scientific(row[f"truth{s}"], 4),
+                        _verdict(row[f"published_covers{s}"]),
+                    )
+                ),
             ]
             for _, row in chain.iterrows()
         ]
