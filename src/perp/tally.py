@@ -41,14 +41,12 @@ class Tally:
         shift = max(math.frexp(largest)[1], -1000)
         unit = math.ldexp(1.0, -shift)
         hits = int(np.count_nonzero(sizes))
-        # The largest few of a part bound those of the whole, and spare a pass of sorting.
-        least = np.sort(sizes[: 8 * TOP])[-TOP:][0]
-        top = np.sort(sizes[sizes >= least] if least else sizes[sizes > 0])[-TOP:]
+        top = np.sort(np.partition(sizes, max(len(sizes) - TOP, 0))[-TOP:])
         deviations = values * unit
         total = float(deviations.sum())
         deviations -= total / len(values)
         spread = float(np.square(deviations, out=deviations).sum())
-        ordered = tuple((top[::-1] * unit).tolist())
+        ordered = tuple((top[top > 0][::-1] * unit).tolist())
         return cls(
             len(values), hits, steps, exponent + shift, total, spread, leftover * unit, ordered
         )

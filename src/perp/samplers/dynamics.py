@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -84,11 +84,15 @@ class Block:
     def hit(self) -> Mask:
         return self.paths.gap < 0
 
-    @cached_property
-    def log_growth(self) -> Floats:
-        """Minus the sum of log A over the tilted steps, once those are taken."""
-        return np.log(self.paths.product) + np.log(2) * self.paths.exponent
+    def grown(self, amount: float) -> Floats:
+        """`amount` over the product of A over the tilted steps. np.ldexp takes thrice as long."""
+        exponent = np.clip(self.paths.exponent, -2044, 2046)
+        half = exponent >> 1
+        first, second = (((part + 1023) << 52).view(np.float64) for part in (half, exponent - half))
+        with np.errstate(over="ignore"):
+            return amount * first * second * self.paths.product
 
     def log_weights(self, power: float) -> Floats:
         """The log likelihood ratio of the tilted steps."""
-        return power * self.log_growth + self.paths.log_ratio
+        log_growth = np.log(self.paths.product) + np.log(2) * self.paths.exponent
+        return power * log_growth + self.paths.log_ratio

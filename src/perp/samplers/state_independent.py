@@ -28,7 +28,6 @@ class StateIndependent(Truncated):
         if level > 0:
             steps += self.finished(block.walk(-np.inf, 0.0, rng))
             # What is left of the level, in today's money, joins the gap.
-            with np.errstate(over="ignore"):
-                block.paths.gap[:] += np.exp(block.log_growth + np.log((1 - a) * level))
+            block.paths.gap[:] += block.grown((1 - a) * level)
         steps += self.finished(block.walk_nominally(self.after, rng))
         return self.tally(block, block.log_weights(self.tilt.power), steps)

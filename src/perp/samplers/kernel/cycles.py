@@ -9,10 +9,11 @@ from perp.samplers.kernel.jit import compiled, inlined
 from perp.samplers.kernel.lanes import LANES, packs
 from perp.samplers.kernel.simd import load, store, where
 from perp.samplers.kernel.urns import draw
-from perp.samplers.kernel.walk import Dynamics, pick_pieces
+from perp.samplers.kernel.walk import Dynamics, pick_pieces, raise_floor
 
 # Rows of the workspace
 VALUE, _GROWTH, _REWARD, _FLOOR, _TICKET = range(5)
+_LATER = 12  # the first of three, for a step's later draws
 
 
 @inlined
@@ -30,17 +31,14 @@ def _forward(
     ticket = space[_TICKET].view(np.uint64)
     for stage in range(dynamics.draws):
         pick_pieces(dynamics, stage, row, False, ticket, rng, lanes)
+        if not stage:
+            draw(dynamics.urns, ticket, growth, reward, floor, lanes)
+            continue
+        paid, bound = space[_LATER + 1], space[_LATER + 2]
+        draw(dynamics.urns, ticket, space[_LATER], paid, bound, lanes)
+        raise_floor(floor, bound, lanes)
         for i in packs(lanes):
-            factor, paid, least = draw(dynamics.urns, load(ticket, i))
-            if stage:
-                paid, least = (
-                    paid + load(reward, i),
-                    where(least > load(floor, i), least, load(floor, i)),
-                )
-            else:
-                store(growth, i, factor)
-            store(reward, i, paid)
-            store(floor, i, least)
+            store(reward, i, load(reward, i) + load(paid, i))
     for i in packs(lanes):
         value, least = load(before, i), load(floor, i)
         store(after, i, (load(reward, i) + where(value > least, value, least)) / load(growth, i))

@@ -62,7 +62,7 @@ def steer(
     whole = space.view(np.uint64)
     marks, path, state, ticket, spare = whole[0], whole[1], whole[2], whole[6], whole[7]
     gap, weight, score, chance = space[3], space[4], space[5], space[8]
-    growths, rewards, vacant = space[9], space[10], space[11].view(np.int64)
+    growth, reward, floor, vacant = space[9], space[10], space[11], space[12].view(np.int64)
     waiting, lanes, free, work = 0, 0, 0, 0
 
     while True:
@@ -91,25 +91,20 @@ def steer(
             _look_up(proposal.urns.places, ticket, ticket, lanes)
             for i in packs(lanes):
                 store(ticket, i, pick_piece(proposal.urns, load(ticket, i), next_words(rng, i)))
+            draw(proposal.urns, ticket, growth, reward, floor, lanes)
             for i in packs(lanes):
-                growth, reward, floor = draw(proposal.urns, load(ticket, i))
                 before, worth = load(gap, i), load(weight, i)
-                after = before * growth - reward
-                after = where((after < floor) | (after < proposal.least_floor), -np.inf, after)
+                after = before * load(growth, i) - load(reward, i)
+                settled = (after < load(floor, i)) | (after < proposal.least_floor)
+                after = where(settled, -np.inf, after)
                 crossed = where(after < 0, worth, 0.0) - where(before < 0, worth, 0.0)
                 store(gap, i, after)
                 store(score, i, load(score, i) + crossed)
-                if trace.size:
-                    store(growths, i, load(growths, i) if stage else growth)
-                    store(rewards, i, load(rewards, i) + reward if stage else reward)
-        for index in range(min(lanes, trace.shape[0] - work)):
-            line = work + index
-            trace[line, 0], trace[line, 1], trace[line, 2] = (
-                path[index],
-                state[index],
-                growths[index],
-            )
-            trace[line, 3], trace[line, 4] = rewards[index], gap[index]
+            for index in range(min(lanes, trace.shape[0] - work)):
+                line = trace[work + index]
+                if not stage:
+                    line[0], line[1], line[2], line[3] = path[index], state[index], growth[index], 0
+                line[3], line[4] = line[3] + reward[index], gap[index]
         work += lanes
 
         for i in packs(lanes):

@@ -17,8 +17,18 @@ from perp.arrays import Floats, Ints, Words
 from perp.laws.draw import FLOOR, REWARD, Draw
 from perp.laws.polynomials import coefficients
 from perp.samplers.kernel.jit import compiled, inlined
-from perp.samplers.kernel.lanes import aligned
-from perp.samplers.kernel.simd import ONE, WIDTH, Pack, gather, records, reinterpret, where
+from perp.samplers.kernel.lanes import aligned, packs
+from perp.samplers.kernel.simd import (
+    ONE,
+    WIDTH,
+    Pack,
+    gather,
+    load,
+    records,
+    reinterpret,
+    store,
+    where,
+)
 
 _THRESHOLD_BITS = 40
 _ALIAS = 2**24 - 1
@@ -134,19 +144,28 @@ def pick_piece(urns: Urns, place: Pack, word: Pack) -> Pack:
 
 
 @inlined
-def _higher_terms(table: Floats, start: Pack, x: Pack) -> Pack:
-    c1, c2, c3, c4, c5, _, _, _ = records(table, start)
-    return ((((c5 * x + c4) * x + c3) * x + c2) * x + c1) * x
+def _position(ticket: Pack) -> Pack:
+    return reinterpret(((ticket & _POSITION) << 24) | ONE) - (1 - 2.0**-29)
 
 
 @inlined
-def draw(urns: Urns, ticket: Pack) -> tuple[Pack, Pack, Pack]:
-    """Growth, reward and floor."""
-    start = ticket >> 28
-    x = reinterpret(((ticket & _POSITION) << 24) | ONE) - (1 - 2.0**-29)
-    c0, c1, c2, c3, c4, c5, reward, floor = records(urns.pieces, start)
-    if urns.rewards.size:
-        reward = reward + _higher_terms(urns.rewards, start, x)
-    if urns.floors.size:
-        floor = floor + _higher_terms(urns.floors, start, x)
-    return ((((c5 * x + c4) * x + c3) * x + c2) * x + c1) * x + c0, reward, floor
+def _add_higher_terms(table: Floats, tickets: Words, values: Floats, lanes: int) -> None:
+    for i in packs(lanes if table.size else 0):
+        x = _position(load(tickets, i))
+        c1, c2, c3, c4, c5, _, _, _ = records(table, load(tickets, i) >> 28)
+        store(values, i, load(values, i) + ((((c5 * x + c4) * x + c3) * x + c2) * x + c1) * x)
+
+
+@inlined
+def draw(
+    urns: Urns, tickets: Words, growths: Floats, rewards: Floats, floors: Floats, lanes: int
+) -> None:
+    """Turn each lane's ticket into values. In one loop with other work, AVX2's registers spill."""
+    for i in packs(lanes):
+        x = _position(load(tickets, i))
+        c0, c1, c2, c3, c4, c5, reward, floor = records(urns.pieces, load(tickets, i) >> 28)
+        store(growths, i, ((((c5 * x + c4) * x + c3) * x + c2) * x + c1) * x + c0)
+        store(rewards, i, reward)
+        store(floors, i, floor)
+    _add_higher_terms(urns.rewards, tickets, rewards, lanes)
+    _add_higher_terms(urns.floors, tickets, floors, lanes)

@@ -59,6 +59,7 @@ def walk(
     marks, path, row, deadline, exponent = whole[0], whole[1], whole[2], whole[3], whole[4]
     gap, product, log_ratio, floor = space[5], space[6], space[7], space[8]
     ticket, vacant = whole[9], space[10].view(np.int64)
+    growth, reward, least = space[11], space[12], space[13]
     weighted = tilt_above.min() < np.inf
     switching = weighted and tilt_above.max() > -np.inf
     one_law = not switching and not dynamics.move_bits
@@ -87,19 +88,15 @@ def walk(
             _move(dynamics, row, log_ratio, weighted, rng, lanes)
         for stage in range(dynamics.draws):
             pick_pieces(dynamics, stage, row, one_law, ticket, rng, lanes)
+            draw(dynamics.urns, ticket, growth, reward, least if stage else floor, lanes)
+            if stage:
+                raise_floor(floor, least, lanes)
+            elif weighted:
+                _multiply(product, exponent, growth, row, switching, lanes)
             for i in packs(lanes):
-                growth, reward, least = draw(dynamics.urns, load(ticket, i))
-                after = load(gap, i) * growth - reward
-                if stage:
-                    least = where(least > load(floor, i), least, load(floor, i))
-                elif weighted:
-                    # Mantissa and exponent make a logarithm, without the cost of taking one.
-                    word = reinterpret(load(product, i) * where(load(row, i) & 1 != 0, growth, 1.0))
-                    store(exponent, i, load(exponent, i) + (word >> 52) - 1023)
-                    store(product, i, reinterpret((word & MANTISSA) | ONE))
+                after = load(gap, i) * load(growth, i) - load(reward, i)
                 store(gap, i, after)
-                store(floor, i, least)
-                going = (after >= least) & (after >= stop_below) & (after < np.inf)
+                going = (after >= load(floor, i)) & (after >= stop_below) & (after < np.inf)
                 mark(marks, i, going & (load(deadline, i) > clock))
 
         free = marked(marks, lanes, vacant)
@@ -111,6 +108,26 @@ def walk(
             if weighted:
                 paths.product[out], paths.exponent[out] = product[lane], exponent[lane]
                 paths.log_ratio[out] = log_ratio[lane]
+
+
+@inlined
+def raise_floor(floor: Floats, least: Floats, lanes: int) -> None:
+    for i in packs(lanes):
+        store(floor, i, where(load(least, i) > load(floor, i), load(least, i), load(floor, i)))
+
+
+@inlined
+def _multiply(
+    product: Floats, exponent: Words, growth: Floats, row: Words, switching: bool, lanes: int
+) -> None:
+    """Take in the tilted steps. Mantissa and exponent make a logarithm, without its cost."""
+    for i in packs(lanes):
+        factor = load(growth, i)
+        if switching:
+            factor = where(load(row, i) & 1 != 0, factor, 1.0)
+        word = reinterpret(load(product, i) * factor)
+        store(exponent, i, load(exponent, i) + (word >> 52) - 1023)
+        store(product, i, reinterpret((word & MANTISSA) | ONE))
 
 
 @inlined
