@@ -98,6 +98,12 @@ def test_a_state_that_only_a_zero_discount_can_follow():
         perp.tail_probability(model, 1000, "state_independent")
 
 
+def test_a_state_whose_discount_is_always_zero():
+    laws = [{"discount": stats.lognorm(0.3, scale=1.05)}, {"discount": 0}]
+    model = perp.perpetuity(states=laws, reward=1, transition=[[0.8, 0.2], [1, 0]], start=1)
+    assert_agrees(run(model, 100), perp.tail_probability(model, 100, "solver").estimate)
+
+
 def test_a_wrong_guide_and_harsh_roulette_cost_variance_but_no_bias(monkeypatch):
     right = mixture.solve_guide
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from perp.arrays import Floats
-from perp.laws.draw import FLOOR, GROWTH, REWARD
+from perp.laws.draw import FLOOR, GROWTH, REWARD, Draw
 from perp.laws.step import Step
 
 
@@ -45,7 +45,12 @@ class Chain:
     @cached_property
     def support(self) -> tuple[float, float]:
         """Bounds on D from the start state. They hold, but need not be attained."""
-        return self._extreme(upper=False), self._extreme(upper=True)
+        least, greatest = self._extreme(upper=False), self._extreme(upper=True)
+        first, *others = self.steps[0].draws
+        if self.size > 1 or others or first.bounds[REWARD, 0] == first.bounds[REWARD, 1]:
+            return least, greatest
+        low, high = _tied_bounds(first)
+        return max(least, low), min(greatest, high)
 
     def _extreme(self, upper: bool) -> float:
         bounds = np.array([step.bounds for step in self.steps])
@@ -70,6 +75,30 @@ class Chain:
         # Without negative rewards the iterates rise, so each is a lower bound.
         rising = not upper and self.least_reward >= 0
         return float(value[self.start]) if rising else sign * np.inf
+
+
+def _tied_bounds(draw: Draw) -> tuple[float, float]:
+    """Bounds on D when the reward comes with the discount, and may cancel its growth.
+
+    No step takes D past c if B <= c·(1/A - 1) for every pair, nor below c if B >= c·(1/A - 1).
+    """
+    growth, reward, floor = draw.nodes[1][:, np.isfinite(draw.nodes[1][GROWTH])]
+    rise, bounds = growth - 1, []
+    shrinks, grows = rise > 1e-6, rise < -1e-6
+    for sign in (-1.0, 1.0):
+        c = np.max(sign * reward[shrinks] / rise[shrinks], initial=-np.inf)
+        if sign > 0:
+            c = np.max((reward + floor) / growth, initial=c)
+        if draw.bounds[GROWTH, 1] == np.inf and draw.discrete:
+            c = max(c, 0)
+        c = float(f"{c:.10g}")
+        slack = 1e-9 * (np.abs(reward) + abs(c) * growth) if np.isfinite(c) else np.nan
+        holds = grows.any() and np.isfinite(c) and np.all(sign * reward <= c * rise + slack)
+        bounds.append(sign * (c if holds else np.inf))
+    low, high = bounds
+    # A continuous law is seen only at its nodes, and c is rounded.
+    margin = 0.0 if low == high else 1e-9 if draw.discrete else 1e-3
+    return low - margin * abs(low), high + margin * abs(high)
 
 
 def stationary_law(transition: Floats) -> Floats:

@@ -22,7 +22,7 @@ from perp.arrays import Floats, Words
 from perp.models.model import Model
 from perp.samplers.base import MAX_WORK, Choices, Sampler
 from perp.samplers.dynamics import Block, dynamics
-from perp.samplers.guide import handover, solve_guide
+from perp.samplers.guide_fit import handover, solve_guide
 from perp.samplers.kernel.bits import generators
 from perp.samplers.kernel.lanes import workspace
 from perp.samplers.kernel.steer import TRACE_COLUMNS, steer

@@ -44,11 +44,13 @@ def make_proposal(chain: Chain, guide: Guide, scale: float) -> Proposal:
         weights.append(weight)
 
     moves, successors = _moves(chain, guide, gaps[1])
-    centres = (np.arange(1 << (64 - shift), dtype=np.uint64) * 2 + 1 << shift - 1).view(np.float64)
-    finite = np.isfinite(centres)
-    importance = np.zeros((chain.size, len(centres)))
+    # Roulette takes each bin at its most important end, the one nearer to 0.
+    edges = (np.arange(1 << (64 - shift), dtype=np.uint64) << shift).view(np.float64)
+    finite = np.isfinite(edges)
+    edges = np.copysign(np.maximum(np.abs(edges[finite]), TINY), edges[finite])
+    importance = np.zeros((chain.size, len(finite)))
     for state, logs in enumerate(guide.logs[-1]):
-        importance[state, finite] = np.exp(np.maximum(guide.log_value(logs, centres[finite]), -705))
+        importance[state, finite] = np.exp(np.maximum(guide.log_value(logs, edges), -705))
     return Proposal(
         shift, row_of_bin, gaps.shape[1], importance.ravel(), moves, successors,
         _choice(np.array(masses), np.array(weights)), pack(draws, labels, groups), stages,

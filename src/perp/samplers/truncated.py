@@ -10,7 +10,8 @@ import numpy as np
 from perp.arrays import Floats
 from perp.samplers.base import Sampler
 from perp.samplers.dynamics import Block
-from perp.samplers.guide import Guide, solve_guide
+from perp.samplers.guide import Guide
+from perp.samplers.guide_fit import solve_guide
 from perp.tally import Tally
 
 

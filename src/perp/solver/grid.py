@@ -119,38 +119,28 @@ class Grid:
         return matrix
 
     @cached_property
-    def _start(self) -> tuple[Floats, tuple[int, Floats] | None]:
-        """The law from the start state; or, if a first step remains, that step's log A with it."""
+    def _start(self) -> tuple[int, Floats]:
+        """The law of log D from the start state: its first node, and the masses from there on."""
         chain, count = self.chain, self.chain.recurrent
         if chain.start < count:
-            return self.laws[chain.start], None
+            return 0, self.laws[chain.start]
         if chain.size == count + 1:
-            return np.sum(
-                stationary_law(chain.transition[:count, :count]) * self.laws.T, axis=1
-            ), None
-        first = chain.steps[count]
-        law = np.sum(self._adding(first)[: self.size - ORDER] * self.laws[0], axis=1)
-        return law, self._discounts(first)[:2]
+            shares = stationary_law(chain.transition[:count, :count])
+            return 0, np.sum(shares * self.laws.T, axis=1)
+        # A first step of its own widens the lattice, until the law is a power tail again.
+        step = chain.steps[count]
+        law = np.sum(self._adding(step)[: self.size - ORDER] * self.laws[0], axis=1)
+        first, masses, _ = self._discounts(step)
+        beyond = law[-1] * np.exp(-self.decay * np.arange(1, min(len(masses), 700 / self.decay)))
+        with one_thread():
+            widened = np.convolve(np.append(law, beyond), masses)
+        return first, widened[: len(law) + len(masses) - 1]
 
     def tail(self, gaps: Floats) -> Floats:
         """P(D > gap), for positive gaps."""
-        law, first_step = self._start
+        first, law = self._start
         positions = (np.log(gaps) - np.log(self.analysis.scale) - self.bottom) / self.spacing
-        if first_step is None:
-            return survival(law, self.decay, positions)
-        first, masses = first_step
-        felt = np.flatnonzero(masses)
-        shifts = first + felt
-        return np.array([np.sum(masses[felt] * self._shifted(law, p, shifts)) for p in positions])
-
-    def _shifted(self, law: Floats, position: float, shifts: np.ndarray) -> Floats:
-        """`survival` at `position` less each whole shift, computed once for each node."""
-        below = int(np.floor(position))
-        nodes = np.arange(-ORDER - 1, len(law))
-        values = survival(law, self.decay, nodes.astype(float) + (position - below))
-        wanted = below - shifts
-        index = np.clip(wanted, nodes[0], nodes[-1]) - nodes[0]
-        return values[index] * np.exp(-self.decay * np.maximum(wanted - nodes[-1], 0))
+        return survival(law, self.decay, positions - first)
 
     @cached_property
     def log_constant(self) -> float:

@@ -1,0 +1,92 @@
+"""Bounded and discrete sums, whose tails fall in jumps. A smooth guide hides paths beside them."""
+
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import perp
+from tests.support import assert_agrees
+
+CANTOR = {"discount": "1/3", "reward": {"values": [0, 2]}}
+
+
+def cantor_tail(level):
+    point, below = Fraction(level), 0.0
+    for place in range(1, 60):
+        digit, point = divmod(3 * point, 1)
+        below += (digit > 0) / 2**place
+        if digit == 1:
+            break
+    return 1 - below
+
+
+def run(model, level, samples=400_000):
+    return perp.tail_probability(model, level, "mixture", samples=samples, rng=1)
+
+
+@pytest.mark.parametrize("level", [0.11, 0.25, 0.33, 0.333, 0.5, 0.7777, 0.99])
+def test_cantors_law(level):
+    assert_agrees(run(perp.perpetuity(**CANTOR), level), cantor_tail(level))
+
+
+@pytest.mark.parametrize(
+    ("least", "level"), [(0, 0.249), (0, 0.5), (0, 0.999), (-1, -0.99), (-1, 0.499)]
+)
+def test_binary_digits_are_uniform(least, level):
+    model = perp.perpetuity(discount=0.5, reward={"values": [least, 1]})
+    assert_agrees(run(model, level), (1 - level) / (1 - least))
+
+
+def test_the_shortfall_of_cantors_law():
+    # The mean of the top 90% of the quantile function, whose ternary digits are twice the binary.
+    places = np.arange(1, 21)
+    digits = np.arange(2**20)[:, None] >> (20 - places) & 1
+    truth = (digits @ (2 / 3.0**places))[round(0.1 * 2**20) :].mean()
+    result = perp.quantile(perp.perpetuity(**CANTOR), 0.9, samples=1_000_000, rng=1)
+    assert abs(result.expected_shortfall - truth) < 4 * result.shortfall_std_error < 0.01 * truth
+
+
+def pairs(choices):
+    return st.lists(st.sampled_from(choices), min_size=2, max_size=2)
+
+
+@given(
+    st.lists(
+        st.tuples(pairs([0.3, 0.9, 1.1, 2.5]), pairs([-1, 0, 0.5, 1, 4])), min_size=2, max_size=3
+    ),
+    st.floats(0.05, 0.95),
+)
+def test_a_finite_sum_just_below_one_of_its_atoms(laws, rank):
+    sums = np.zeros(1)
+    for discounts, rewards in reversed(laws):
+        sums = np.array([a * (b + d) for a, b, d in itertools.product(discounts, rewards, sums)])
+    level = np.quantile(sums, rank, method="higher") - 1.2345e-4
+    states = [{"discount": {"values": a}, "reward": {"values": b}} for a, b in laws]
+    size = len(states) + 1
+    model = perp.perpetuity(
+        states=[*states, {"discount": 0, "reward": 0}],
+        transition=np.roll(np.eye(size), 1, axis=1),
+        start=size,
+    )
+    assert_agrees(run(model, level), np.mean(sums > level), slack=1e-12)
+
+
+@pytest.mark.parametrize("discount", [stats.lognorm(0.5, scale=0.9), np.array([0.4, 2.0])])
+def test_a_reward_that_cancels_the_discounts_growth_leaves_no_tail(discount):
+    # A·(1/A - 1 + 1) = 1, so D is 1.
+    model = perp.perpetuity(discount=discount, reward=lambda a: 1 / a - 1)
+    assert perp.tail_index(model) == math.inf
+    assert [r.estimate for r in perp.tail_probability(model, [0.99, 1.01])] == [1, 0]
+
+
+def test_spending_the_returns_of_a_fixed_capital_never_ruins_a_larger_one():
+    returns = np.array([-0.2, 0.1, 0.3])
+    model = perp.ruin(returns=returns, outflow=2 * returns)
+    assert perp.tail_index(model) == math.inf
+    assert [r.estimate for r in perp.tail_probability(model, [1.9, 2.1])] == [1, 0]
