@@ -37,7 +37,9 @@ def _run(model: perp.Model, level: float, method: str) -> perp.Result:
 def workers(method: str) -> float:
     def rate(jobs: int) -> float:
         began = time.perf_counter()
-        result = perp.tail_probability(case("arch"), 1e5, method, seconds=jobs, jobs=jobs, rng=1)
+        result = perp.tail_probability(
+            case("arch"), 1e5, method, seconds=2 * jobs, jobs=jobs, rng=1
+        )
         return result.samples / (time.perf_counter() - began)
 
     return ratio(lambda: rate(2), lambda: rate(1))

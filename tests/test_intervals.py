@@ -7,6 +7,7 @@ from scipy import stats
 
 import perp
 from perp.result import Traits, summarise
+from perp.samplers.base import MAX_BLOCK
 from perp.tally import Tally
 from tests.support import TRUTH, case
 
@@ -114,4 +115,4 @@ def test_nothing_is_kept_for_each_replicate():
         return used
 
     run(10, "mixture", 1)
-    assert peak(3_000_000) < 1.1 * peak(100_000)
+    assert peak(30 * MAX_BLOCK) < 1.1 * peak(MAX_BLOCK)

@@ -51,11 +51,13 @@ def blocks(monkeypatch):
 
 
 def test_raising_the_count_adds_to_the_work_and_equals_a_fresh_run(blocks):
-    run(samples=100_000)
+    run(samples=300_000)
+    *whole, short = blocks
+    assert short < min(whole)
     blocks.clear()
-    raised, _ = run(samples=200_000)
-    assert sum(blocks) == 200_000 - 3 * 32768
-    assert raised == run(samples=200_000, run="fresh")[0]
+    raised, _ = run(samples=600_000)
+    assert sum(blocks) == 600_000 - sum(whole)
+    assert raised == run(samples=600_000, run="fresh")[0]
 
 
 def test_raising_the_time_adds_to_the_work(blocks):

@@ -18,8 +18,8 @@ from perp.result import Traits
 from perp.samplers.kernel.bits import generators
 from perp.tally import Tally
 
-BLOCK_STEPS = 4_000_000  # some 10 to 20 ms
-MAX_BLOCK = 32_768
+BLOCK_STEPS = 4_000_000  # some 10 to 50 ms; with shorter blocks, threads wait for the interpreter
+MAX_BLOCK = 131_072
 MAX_WORK = 1_500_000_000  # steps in one block, beyond which the method is given up
 
 # Once glibc has freed one large array, it keeps freed memory of that size for reuse. Otherwise

@@ -8,12 +8,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from perp.arrays import Floats, Mask, Words
+from perp.arrays import Floats, Words
 from perp.cramer import cramer
 from perp.laws.draw import NEUTRAL, Draw
 from perp.models.chain import Chain
 from perp.models.model import Event
 from perp.samplers.base import MAX_WORK
+from perp.samplers.kernel.endings import settle
 from perp.samplers.kernel.lanes import workspace
 from perp.samplers.kernel.urns import alias_tables, bits_for, pack
 from perp.samplers.kernel.walk import Dynamics, Paths, walk
@@ -70,29 +71,7 @@ class Block:
     def walk_nominally(self, max_steps: int, rng: Words) -> int:
         """Carry on the paths whose outcome is open."""
         least = 0.0 if self.event.absorbing else -np.inf
-        self.settle(least)
+        settle(self.paths, least)
         steps = self.walk(np.inf, least, rng, max_steps)
-        self.settle(least)
+        settle(self.paths, least)
         return steps
-
-    def settle(self, least: float) -> None:
-        """Set the gap to -inf where the event has happened for good."""
-        gap = self.paths.gap
-        np.putmask(gap, gap < np.maximum(self.paths.floor, least), -np.inf)
-
-    @property
-    def hit(self) -> Mask:
-        return self.paths.gap < 0
-
-    def grown(self, amount: float) -> Floats:
-        """`amount` over the product of A over the tilted steps. np.ldexp takes thrice as long."""
-        exponent = np.clip(self.paths.exponent, -2044, 2046)
-        half = exponent >> 1
-        first, second = (((part + 1023) << 52).view(np.float64) for part in (half, exponent - half))
-        with np.errstate(over="ignore"):
-            return amount * first * second * self.paths.product
-
-    def log_weights(self, power: float) -> Floats:
-        """The log likelihood ratio of the tilted steps."""
-        log_growth = np.log(self.paths.product) + np.log(2) * self.paths.exponent
-        return power * log_growth + self.paths.log_ratio

@@ -24,6 +24,7 @@ from perp.samplers.base import MAX_WORK, Choices, Sampler
 from perp.samplers.dynamics import Block, dynamics
 from perp.samplers.guide_fit import handover, solve_guide
 from perp.samplers.kernel.bits import generators
+from perp.samplers.kernel.endings import log_weights, settle
 from perp.samplers.kernel.lanes import workspace
 from perp.samplers.kernel.steer import TRACE_COLUMNS, steer
 from perp.samplers.proposal import make_proposal
@@ -87,11 +88,11 @@ class Mixture(Sampler):
         paths = block.paths
         if self.tilts and np.min(gap) > self.handover and not trace.size:
             steps = self.finished(block.walk(-np.inf, self.handover, rng))
-            block.settle(self.proposal.least_floor)
-            weights = np.exp(block.log_weights(self.cramer.index) + log_weight)
+            settle(paths, self.proposal.least_floor)
+            weights = np.exp(log_weights(paths, self.cramer.index) + log_weight)
         else:
             weights = np.full(count, np.exp(log_weight))
-        scores = weights * block.hit
+        scores = weights * (paths.gap < 0)
         steps += self.finished(
             steer(
                 self.proposal,

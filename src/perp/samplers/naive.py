@@ -11,6 +11,7 @@ import numpy as np
 from perp.arrays import Floats, Words
 from perp.laws.draw import REWARD
 from perp.samplers.dynamics import Block, dynamics
+from perp.samplers.kernel.endings import log_weights, settle
 from perp.samplers.truncated import Truncated
 from perp.tally import Tally
 
@@ -32,8 +33,8 @@ class UntilCrossing(Truncated):
         if self.after or self.event.gap <= 0:
             steps += self.finished(block.walk_nominally(self.after or self.cramer.memory, rng))
         else:
-            block.settle(0.0)
-        return self.tally(block, block.log_weights(self.tilt.power), steps)
+            settle(block.paths, 0.0)
+        return self.tally(block, log_weights(block.paths, self.tilt.power), steps)
 
 
 class Naive(UntilCrossing):

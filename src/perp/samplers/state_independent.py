@@ -11,6 +11,7 @@ import numpy as np
 
 from perp.arrays import Words
 from perp.samplers.dynamics import Block, dynamics
+from perp.samplers.kernel.endings import log_weights, widen
 from perp.samplers.truncated import Truncated
 from perp.tally import Tally
 
@@ -28,6 +29,6 @@ class StateIndependent(Truncated):
         if level > 0:
             steps += self.finished(block.walk(-np.inf, 0.0, rng))
             # What is left of the level, in today's money, joins the gap.
-            block.paths.gap[:] += block.grown((1 - a) * level)
+            widen(block.paths, (1 - a) * level)
         steps += self.finished(block.walk_nominally(self.after, rng))
-        return self.tally(block, block.log_weights(self.tilt.power), steps)
+        return self.tally(block, log_weights(block.paths, self.tilt.power), steps)

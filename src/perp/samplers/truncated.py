@@ -12,6 +12,7 @@ from perp.samplers.base import Sampler
 from perp.samplers.dynamics import Block
 from perp.samplers.guide import Guide
 from perp.samplers.guide_fit import solve_guide
+from perp.samplers.kernel.endings import weigh_hits
 from perp.tally import Tally
 
 
@@ -31,14 +32,9 @@ class Truncated(Sampler):
 
     def tally(self, block: Block, log_weights: Floats, steps: int) -> Tally:
         """Score the hits, and let the guide say what the paths cut short would have added."""
-        gap, hit = block.paths.gap, block.hit
+        gap = block.paths.gap
         cut = np.flatnonzero(np.abs(gap) < self.guide.horizon)
         lost = log_weights[cut] + self.guide.lookup(gap[cut], block.paths.state[cut])
-        scored = log_weights[hit]
-        top = max(scored.max(initial=-1e9), lost.max(initial=-1e9))
-        exponent = math.floor(top / math.log(2))
-        values = np.zeros(len(gap))
-        # Weights far below the largest still count as hits, but add nothing to any sum.
-        values[hit] = np.exp(np.maximum(scored - exponent * math.log(2), -300))
+        values, exponent = weigh_hits(gap, log_weights, lost.max(initial=-1e9))
         leftover = float(np.exp(np.maximum(lost - exponent * math.log(2), -300)).sum())
         return Tally.of(values, steps, exponent, leftover)
