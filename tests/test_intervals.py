@@ -96,7 +96,7 @@ def test_rel_error_stops_at_its_target_or_says_that_time_ran_out():
     assert "before reaching a relative error of 1e-09" in late.warnings[0]
 
 
-@pytest.mark.parametrize("budget", [{"samples": 150_001}, {"rel_error": 1e-4}])
+@pytest.mark.parametrize("budget", [{"samples": 600_001}, {"rel_error": 5e-5}])
 def test_a_seed_gives_the_same_bits_with_any_number_of_jobs(budget):
     a, b = (
         perp.tail_probability(case("markov"), 500, "mixture", rng=3, jobs=jobs, **budget)

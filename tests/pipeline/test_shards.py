@@ -13,6 +13,7 @@ from perp.experiment.shard import run_job
 from perp.experiment.study import Study
 from perp.files import write_whole
 from perp.samplers import Sampler
+from perp.samplers.base import MAX_BLOCK
 from tests.pipeline.support import estimates, experiment, manifest
 
 SHARD = Path("results/quick/shards/arch_1_0.75.0.1/arch_1_0.75.0.1.mixture.0.json")
@@ -84,7 +85,7 @@ def test_a_smaller_budget_never_replaces_a_longer_run(smaller):
 
 
 def test_a_smaller_count_leaves_an_unfinished_longer_runs_checkpoint_alone():
-    run(samples=200_000)
+    run(samples=4 * MAX_BLOCK)
     Path("results/quick/manifest.json").unlink()
     (checkpoint,) = Path("results/quick/checkpoints").iterdir()
     before = checkpoint.read_bytes()
@@ -93,19 +94,19 @@ def test_a_smaller_count_leaves_an_unfinished_longer_runs_checkpoint_alone():
 
 
 def test_work_from_other_settings_or_code_is_never_mixed_in(blocks, monkeypatch):
-    run(samples=65536)
-    run(samples=65536, seed=2)
+    run(samples=2 * MAX_BLOCK)
+    run(samples=2 * MAX_BLOCK, seed=2)
     monkeypatch.setattr(provenance, "code_digest", lambda *parts: "edited")
-    run(samples=65536, seed=2)
-    assert sum(blocks) == 3 * 65536
+    run(samples=2 * MAX_BLOCK, seed=2)
+    assert sum(blocks) == 6 * MAX_BLOCK
 
 
 def test_a_damaged_checkpoint_is_refused_by_name():
-    run(samples=65536)
+    run(samples=2 * MAX_BLOCK)
     (checkpoint,) = Path("results/quick/checkpoints").iterdir()
     checkpoint.write_text(checkpoint.read_text().replace('"blocks": 2', '"blocks": 1'))
     with pytest.raises(PerpError, match=f"{checkpoint.name}: this checkpoint is damaged"):
-        run(samples=131072)
+        run(samples=4 * MAX_BLOCK)
 
 
 def edit(old, new):
