@@ -104,6 +104,24 @@ def test_a_state_whose_discount_is_always_zero():
     assert_agrees(run(model, 100), perp.tail_probability(model, 100, "solver").estimate)
 
 
+@pytest.mark.parametrize(("entry", "level"), [(1e-3, 1e9), (1e-6, 1e9), (1e-6, 1e30)])
+def test_a_seldom_entered_state_with_a_tail_of_its_own(entry, level):
+    usual = {"log_discount": stats.norm(-0.25, 0.8), "reward": 1}
+    rich = {"log_discount": stats.norm(-0.28, 0.75), "reward": 1000}
+    model = perp.perpetuity(
+        states=[usual, rich], transition=[[1 - entry, entry], [0.001, 0.999]], start=1
+    )
+    truth = perp.tail_probability(model, level, "solver").estimate
+    for samples in (5000, 100_000):
+        result = run(model, level, samples)
+        assert_agrees(result, truth)
+        assert result.reliable
+    for method in ("naive", "state_independent"):
+        plain = perp.tail_probability(model, level, method, samples=5000, rng=1)
+        assert not plain.reliable
+        assert "seldom enters" in plain.warnings[0]
+
+
 def test_a_wrong_guide_and_harsh_roulette_cost_variance_but_no_bias(monkeypatch):
     right = mixture.solve_guide
 

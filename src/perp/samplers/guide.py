@@ -34,6 +34,8 @@ class Guide:
     absorbing: bool
     logs: Floats
     horizon: float  # a gap at which I is negligible
+    handover: float  # the gap above which the plain tilt is as good as any proposal
+    unevenness: float = 0.0  # the log of how far the plain tilt misjudges some state, lower down
 
     @property
     def power(self) -> float:

@@ -12,18 +12,20 @@ import numpy as np
 from scipy import linalg
 
 from perp.arrays import Floats, one_thread
-from perp.cramer import Cramer, cramer
+from perp.cramer import Cramer, Tilt, cramer
 from perp.laws.draw import FLOOR, GROWTH, REWARD
 from perp.models.model import Event
 from perp.samplers.cells import Cells, make_cells
 from perp.samplers.dynamics import padded
 from perp.samplers.guide import TINY, Guide
 
+_EVEN = 0.5  # an unevenness that the plain tilt can bear
+_OVERSHOOT = 5.0  # how far below the handover the last tilted step often lands
 _DIRECT = 1600  # unknowns up to which the system is factorised
 
 
-def handover(analysis: Cramer) -> float:
-    """The gap above which the plain tilt is as good as any proposal; infinite if there is none."""
+def _least_handover(analysis: Cramer) -> float:
+    """A gap above which no single step upsets the plain tilt; infinite if there is none."""
     tilt, scale = analysis.kesten, analysis.scale
     if tilt is None or not tilt.complete:
         return np.inf
@@ -45,10 +47,36 @@ def handover(analysis: Cramer) -> float:
 
 def solve_guide(event: Event, reach: float = 0.0, rough: bool = False) -> Guide:
     """A guide that serves from the event's gap, and from any up to `reach`."""
+    analysis = cramer(event.chain)
+    guide = _fit(event, reach, rough, _least_handover(analysis))
+    tilt, least = analysis.kesten, guide.handover
+    if tilt is None or not tilt.complete or event.chain.recurrent == 1:
+        return guide
+    near = min(least, max(event.gap, reach, analysis.scale)) / _OVERSHOOT
+    unevenness = float(_unevenness(guide, tilt, np.array([near]))[0])
+    if unevenness > _EVEN and max(event.gap, reach) > least:
+        # Seldom entered states can have a tail of their own, which the pure power overtakes late.
+        guide = _fit(event, reach, rough, np.inf)
+        gaps = guide.gaps[: len(guide.nodes)]
+        last = np.flatnonzero(_unevenness(guide, tilt, gaps) > _EVEN).max(initial=0)
+        settled = float(np.append(gaps, np.inf)[last + 1])
+        guide = replace(guide, handover=max(least, _OVERSHOOT * settled))
+    return replace(guide, unevenness=unevenness)
+
+
+def _unevenness(guide: Guide, tilt: Tilt, gaps: Floats) -> Floats:
+    """The range of log(I / u) over the recurrent states. The plain tilt takes it to be 0."""
+    count = len(tilt.left)
+    logs = np.array([guide.log_value(row, gaps) for row in guide.logs[-1, :count]])
+    spread = np.ptp(logs - np.log(tilt.right[:count, None]), axis=0)
+    return np.where(logs.min(axis=0) > np.log(TINY) + 5, spread, 0.0)
+
+
+def _fit(event: Event, reach: float, rough: bool, handover: float) -> Guide:
     chain, analysis = event.chain, cramer(event.chain)
     draws, stages = padded([step.draws for step in chain.steps])
     count = 96 if rough or chain.size > 10 else 160 if chain.size > 3 else 320
-    guide = _first_guess(event, analysis, max(abs(event.gap), reach), stages)
+    guide = _first_guess(event, analysis, max(abs(event.gap), reach), stages, handover)
     farthest = max(event.gap, reach)
     with one_thread():
         for attempt in range(12):
@@ -64,12 +92,14 @@ def solve_guide(event: Event, reach: float = 0.0, rough: bool = False) -> Guide:
     return guide
 
 
-def _first_guess(event: Event, analysis: Cramer, farthest: float, stages: int) -> Guide:
+def _first_guess(
+    event: Event, analysis: Cramer, farthest: float, stages: int, handover: float
+) -> Guide:
     chain, scale, index = event.chain, analysis.scale, analysis.index
     decay = 4.0 if index == np.inf else max(index, 0.005)
     base = np.log(max(farthest, 10 * min(max(decay, 1), 1e3) * scale if index < np.inf else scale))
     top = min(base + np.log(30) + (10 / decay if index < np.inf else 0), np.log(1e290))
-    top = min(top, np.log(10 * handover(analysis)))
+    top = min(top, np.log(10 * handover))
     if event.absorbing and 0 < chain.support[1] < np.inf:
         top = min(top, np.log(2 * max(chain.support[1], scale)))
     rewards = [step.typical_reward for step in chain.steps if step.typical_reward]
@@ -80,7 +110,7 @@ def _first_guess(event: Event, analysis: Cramer, farthest: float, stages: int) -
     if analysis.kesten is not None and analysis.kesten.complete:
         logs += np.log(analysis.kesten.right / analysis.kesten.right.max())[:, None]
     horizon = np.exp(min(base + 16 / decay, 700))
-    return Guide(unit, nodes, decay, event.absorbing, logs, float(horizon))
+    return Guide(unit, nodes, decay, event.absorbing, logs, float(horizon), handover)
 
 
 def _regrid(guide: Guide, count: int, depth: float) -> Guide:

@@ -22,7 +22,7 @@ from perp.arrays import Floats, Words
 from perp.models.model import Model
 from perp.samplers.base import MAX_WORK, Choices, Sampler
 from perp.samplers.dynamics import Block, dynamics
-from perp.samplers.guide_fit import handover, solve_guide
+from perp.samplers.guide_fit import solve_guide
 from perp.samplers.kernel.bits import generators
 from perp.samplers.kernel.endings import log_weights, settle
 from perp.samplers.kernel.lanes import workspace
@@ -46,7 +46,7 @@ class Mixture(Sampler):
     def prepare(self) -> None:
         self.guide = solve_guide(self.event, self.reach)
         self.proposal = make_proposal(self.chain, self.guide, self.cramer.scale)
-        self.handover = handover(self.cramer)
+        self.handover = self.guide.handover
         self.tilts = max(self.event.gap, self.reach) > self.handover
         self.tables = dynamics(self.chain, tilted=self.tilts)
 

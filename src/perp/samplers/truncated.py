@@ -30,6 +30,15 @@ class Truncated(Sampler):
         )
         return count
 
+    def doubt_rare_states(self) -> None:
+        """The plain tilt weighs states by u alone, so a run can miss one that matters."""
+        shares = self.tilt.left * self.tilt.right[: self.chain.recurrent]
+        if shares.min() < 0.01 and self.guide.unevenness > math.log(10):
+            self.doubt(
+                "The tilted chain seldom enters a state whose paths weigh far more than others, so "
+                "the estimate and its error may both be too low. Use `mixture`."
+            )
+
     def tally(self, block: Block, log_weights: Floats, steps: int) -> Tally:
         """Score the hits, and let the guide say what the paths cut short would have added."""
         gap = block.paths.gap
