@@ -9,7 +9,7 @@ import perp
 from perp.result import Traits, summarise
 from perp.samplers.base import MAX_BLOCK
 from perp.tally import Tally
-from tests.support import TRUTH, case
+from tests.support import TRUTH, assert_agrees, case
 
 
 def run(level, method, samples, name="arch", **options):
@@ -76,6 +76,22 @@ def test_at_most_8_percent_of_runs_are_reliable_and_wrong(method, samples):
     truth = float(TRUTH["arch_1_0.75", 0.1]["probability"])
     runs = [run(10, method, samples, rng=seed) for seed in range(1000)]
     assert np.mean([r.reliable and not r.ci_low <= truth <= r.ci_high for r in runs]) <= 0.08
+
+
+def test_regenerative_keeps_a_finite_variance_on_a_slow_chain_with_a_high_index():
+    result = run(100, "regenerative", 250_000, "garch")
+    assert result.reliable
+    assert result.weight_tail_index > 3
+    assert_agrees(result, 1.092685e-03)
+
+
+@pytest.mark.parametrize("method", ["regenerative", "state_independent", "naive"])
+@pytest.mark.parametrize(("spread", "flagged"), [(1.2, True), (0.3, False)])
+def test_rewards_too_heavy_for_a_tilt_of_the_discount_are_flagged(method, spread, flagged):
+    model = perp.perpetuity(log_discount=stats.norm(-0.5, 0.7), reward=stats.lognorm(spread))
+    result = perp.tail_probability(model, 1e4, method, samples=2048, rng=1)
+    assert any("rewards are not tilted" in warning for warning in result.warnings) == flagged
+    assert not (flagged and result.reliable)
 
 
 def test_the_diagnostics_have_their_textbook_values():

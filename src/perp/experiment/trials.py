@@ -96,9 +96,9 @@ def write_coverage(asked: dict[str, Any], summary: str, runs: str) -> None:
             {
                 "method": cell.method,
                 "samples": samples,
-                "low": float(f"{r.ci_low / truth:.5g}"),
-                "high": float(f"{r.ci_high / truth:.5g}"),
-                "estimate": float(f"{r.estimate / truth:.5g}"),
+                "low": float(f"{r.ci_low / truth:.7g}"),
+                "high": float(f"{r.ci_high / truth:.7g}"),
+                "estimate": float(f"{r.estimate / truth:.7g}"),
                 "covers": bool(hit),
                 "reliable": r.reliable,
             }

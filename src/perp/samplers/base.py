@@ -8,10 +8,12 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import logsumexp
 
 from perp.arrays import Words, one_thread
 from perp.cramer import Tilt, cramer
 from perp.errors import MethodError
+from perp.laws.draw import FLOOR, REWARD
 from perp.models.chain import Chain
 from perp.models.model import Model
 from perp.result import Traits
@@ -21,6 +23,7 @@ from perp.tally import Tally
 BLOCK_STEPS = 4_000_000  # some 10 to 50 ms; with shorter blocks, threads wait for the interpreter
 MAX_BLOCK = 131_072
 MAX_WORK = 1_500_000_000  # steps in one block, beyond which the method is given up
+MAX_REWARD_SPREAD = 3  # the most that one reward may multiply a weight's relative second moment
 
 # Once glibc has freed one large array, it keeps freed memory of that size for reuse. Otherwise
 # each block's arrays come back as fresh pages, which cost a third of the time on short paths.
@@ -82,6 +85,21 @@ class Sampler(ABC):
 
     def doubt(self, reason: str) -> None:
         self.describe(doubts=(*self.traits.doubts, reason))
+
+    def doubt_heavy_rewards(self) -> None:
+        """For tilts of the discount alone, under which a large reward B weighs about B**θ*."""
+        power, most = self.tilt.power, max(self.event.gap, 0.0)
+        for draw in (draw for step in self.chain.steps for draw in step.tilted(power)):
+            chances, columns = draw.nodes
+            sizes = np.minimum(np.maximum(np.abs(columns[REWARD]), columns[FLOOR]), most)
+            logs = power * np.log(self.cramer.scale + sizes[chances > 0])
+            first, second = (logsumexp(k * logs, b=chances[chances > 0]) for k in (1, 2))
+            if second - 2 * first > np.log(MAX_REWARD_SPREAD):
+                self.doubt(
+                    "The rewards are not tilted, and rare large ones carry most of the variance, "
+                    "so the estimate and its error may both be too low. Use `mixture`."
+                )
+                return
 
     @classmethod
     def unsuited(cls, reason: str) -> MethodError:

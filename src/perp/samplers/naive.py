@@ -24,6 +24,7 @@ class UntilCrossing(Truncated):
     def prepare(self) -> None:
         self.tables = dynamics(self.chain, tilted=True)
         self.doubt_rare_states()
+        self.doubt_heavy_rewards()
         # Later rewards can undo a crossing, unless a negative gap absorbs.
         self.after = 0 if self.event.absorbing else self.n_star
 

@@ -38,12 +38,24 @@ class Regenerative(Sampler):
 
     def prepare(self) -> None:
         self.tables = dynamics(self.chain, tilted=True)
+        self.doubt_heavy_rewards()
         self.burn_in = self.cramer.memory
         # The chain has a first step of its own exactly when it has several states.
         self.observe = 3 if self.chain.size > 1 else 0
         self.bound = 0.0
         values = self._run(np.zeros(LANES), 0, generators(np.random.SeedSequence(0)))[1]
-        self.bound = max(float(np.quantile(values, 0.75)), self.chain.typical_reward)
+        self.bound = max(float(np.quantile(values, 0.75)), self._least_bound())
+
+    def _least_bound(self) -> float:
+        """An M that keeps the variance finite. A higher one would be crossed too seldom.
+
+        Each step that lingers near M multiplies the weight by (1 + B/V)**θ*, so too low an M
+        makes the variance infinite. In the diffusion limit, a moment of order about k needs M over
+        4k(θ*/j)² times a typical D, where j is the first zero of Bessel's J of order θ*.
+        """
+        power = self.tilt.power
+        zero = 2.6 + 1.2 * power  # within 8% up to an order of 15
+        return max(8 * (power / zero) ** 2 * self.cramer.scale, self.chain.typical_reward)
 
     def _run(self, scores: Floats, starts: int, rng: Words) -> tuple[int, Floats]:
         space = workspace()

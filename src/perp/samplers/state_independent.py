@@ -22,6 +22,7 @@ class StateIndependent(Truncated):
     def prepare(self) -> None:
         self.tables = dynamics(self.chain, tilted=True)
         self.doubt_rare_states()
+        self.doubt_heavy_rewards()
         self.after = self.n_star
 
     def simulate(self, count: int, rng: Words) -> Tally:
