@@ -49,9 +49,8 @@ def compare(name: str) -> tuple[str, dict[str, float], float]:
             long[method] = ours(name, method, **budget)
             short[method] = partial(ours, name, method, seconds=0.25)
         except perp.MethodError as error:
-            notes.append(
-                f"`{method}` is left out: {error.cause.partition(': ')[2].partition('. ')[0]}."
-            )
+            reason = error.cause.partition(": ")[2].partition(" Use `")[0]
+            notes.append(f"`{method}` is left out: {reason}")
     # Times come from short rounds that take turns; CVs come from the long runs.
     rounds = [{key: run().nanoseconds for key, run in short.items()} for _ in range(scaling.ROUNDS)]
     per_step = {key: median(each[key] / each["C"] for each in rounds) for key in short}
