@@ -42,7 +42,7 @@ def workers(method: str) -> float:
         )
         return result.samples / (time.perf_counter() - began)
 
-    return ratio(lambda: rate(2), lambda: rate(1))
+    return ratio(lambda: rate(2), lambda: rate(1), 3 * ROUNDS)
 
 
 def levels() -> float:

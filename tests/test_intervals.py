@@ -1,4 +1,5 @@
 import math
+import threading
 import tracemalloc
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from scipy import stats
 
 import perp
+from perp.api.budget import Budget, Run
 from perp.result import Traits, summarise
 from perp.samplers.base import MAX_BLOCK
 from perp.tally import Tally
@@ -120,6 +122,20 @@ def test_a_seed_gives_the_same_bits_with_any_number_of_jobs(budget):
     )
     assert (a.estimate, a.std_error, a.samples) == (b.estimate, b.std_error, b.samples)
     assert a.samples == budget.get("samples", a.samples)
+
+
+def test_a_failure_in_any_thread_ends_the_run_and_is_raised():
+    failed = threading.Event()
+
+    def block(count, _):
+        if threading.current_thread() is threading.main_thread():
+            assert failed.wait(60)
+            return Tally.of(np.ones(count), count)
+        failed.set()
+        raise perp.MethodError("it gave up")
+
+    with pytest.raises(perp.MethodError, match="gave up"):
+        Run(Budget(jobs=2))(block, 8, np.random.SeedSequence(0))
 
 
 def test_nothing_is_kept_for_each_replicate():

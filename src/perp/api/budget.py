@@ -6,7 +6,8 @@ import itertools
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -92,6 +93,8 @@ class Run:
         self.budget, self.progress = budget, progress
         self.tally, self.seconds = Tally(), 0.0
         self._spent, self._over, self._lock = 0.0, False, threading.Lock()
+        self._waiting: dict[int, tuple[Tally, float]] = {}
+        self._merged = 0
 
     @property
     def rel_error(self) -> float:
@@ -106,36 +109,55 @@ class Run:
         size: int,
         seed: np.random.SeedSequence,
     ) -> Tally:
-        budget = self.budget
+        budget, indices = self.budget, itertools.count()
 
-        def timed(index: int) -> tuple[Tally, float]:
-            if self._over or self._spent >= budget.seconds:
-                return Tally(), 0.0
-            began = time.perf_counter()
-            tally = block(int(min(size, budget.samples - index * size)), child(seed, index))
-            seconds = time.perf_counter() - began
-            with self._lock:
-                self._spent += seconds
-            return tally, seconds
+        def work(progress: Progress | None) -> None:
+            try:
+                while not self._over and self._spent < budget.seconds:
+                    with self._lock:
+                        index = next(indices)
+                    count = int(min(size, budget.samples - index * size))
+                    if count <= 0:
+                        break
+                    began = time.perf_counter()
+                    tally = block(count, child(seed, index))
+                    self._merge(index, tally, time.perf_counter() - began)
+                    if progress:
+                        progress(self._share)
+            except Exception:
+                self._over = True
+                raise
 
-        def wanted(index: int) -> bool:
-            return not self._over and self._spent < budget.seconds and index * size < budget.samples
-
-        try:
-            for tally, seconds in _mapped(
-                timed, itertools.takewhile(wanted, itertools.count()), budget.jobs
-            ):
-                if self._over:
-                    continue
-                self.tally, self.seconds = self.tally + tally, self.seconds + seconds
-                precision = budget.rel_error / self.rel_error
-                self._over = precision >= 1
-                if self.progress:
-                    shares = self.tally.count / budget.samples, self.seconds / budget.seconds
-                    self.progress(min(max(*shares, precision**2), 1))
-        finally:
-            self._over = True
+        # The kernels release the GIL, so threads run side by side and share their tables. Each
+        # fetches its own blocks: a dispatching thread would cost the others about 5%.
+        with ThreadPoolExecutor(budget.jobs) as pool:
+            try:
+                others = [pool.submit(work, None) for _ in range(budget.jobs - 1)]
+                work(self.progress)
+                for other in others:
+                    other.result()
+            finally:
+                self._over = True
+        if self.progress:
+            self.progress(self._share)
         return self.tally
+
+    def _merge(self, index: int, tally: Tally, seconds: float) -> None:
+        with self._lock:
+            self._spent += seconds
+            self._waiting[index] = tally, seconds
+            while not self._over and self._merged in self._waiting:
+                tally, seconds = self._waiting.pop(self._merged)
+                self.tally, self.seconds = self.tally + tally, self.seconds + seconds
+                self._merged += 1
+                if self.rel_error <= self.budget.rel_error:
+                    self._over = True
+
+    @property
+    def _share(self) -> float:
+        budget = self.budget
+        shares = self.tally.count / budget.samples, self.seconds / budget.seconds
+        return min(max(*shares, (budget.rel_error / self.rel_error) ** 2), 1)
 
     @property
     def shortfall(self) -> list[str]:
@@ -146,15 +168,3 @@ class Run:
         return [
             f"Stopped after {self.seconds:.3g} s, before reaching a relative error of {target:g}."
         ]
-
-
-def _mapped(
-    function: Callable[[int], tuple[Tally, float]], indices: Iterator[int], jobs: int
-) -> Iterator[tuple[Tally, float]]:
-    if jobs == 1:
-        return map(function, indices)
-    from joblib import Parallel, delayed
-
-    # The kernels release the GIL, so threads run side by side and share their tables.
-    pool = Parallel(n_jobs=jobs, backend="threading", return_as="generator", batch_size=1)
-    return pool(delayed(function)(index) for index in indices)
