@@ -9,7 +9,7 @@ import numpy as np
 
 import perp
 from benchmarks.common import case, table, write_page
-from perp.experiment.study import Study
+from perp.pipeline.study import Study
 
 SEEDS = 2000
 SIZES = (100, 300, 1000, 3000, 10_000, 30_000)

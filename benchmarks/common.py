@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import perp
-from perp.experiment import provenance
+from perp.pipeline import provenance
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"

@@ -17,7 +17,7 @@ from scipy import stats
 
 import perp
 from benchmarks.common import CASES, ROOT, case
-from perp.experiment.study import Study
+from perp.pipeline.study import Study
 
 ROUNDS = 7
 PERP = [str(Path(sys.executable).with_name("perp"))]
@@ -132,7 +132,7 @@ def dry_runs() -> float:
 def aggregation() -> list[float]:
     """Peak memory at 10,000 and at 100,000,000 replicates."""
     experiment = {"name": "arch", "model": str(CASES / "arch.yaml"), "deltas": [0.1]}
-    script = "import sys; from perp.experiment.aggregate import aggregate; aggregate(*sys.argv[1:])"
+    script = "import sys; from perp.pipeline.aggregate import aggregate; aggregate(*sys.argv[1:])"
     peaks = []
     for samples in (10**4, 10**8):
         with tempfile.TemporaryDirectory() as folder:

@@ -13,8 +13,8 @@ from benchmarks import baselines, scaling
 from benchmarks.baselines import Timing
 from benchmarks.common import CASES, case, table, write_page
 from perp import solver
-from perp.experiment.study import Study
 from perp.methods import SAMPLERS
+from perp.pipeline.study import Study
 
 LEVELS = {"arch": 1e5, "markov": 500.0, "lognormal": 1e5, "garch": 1e4}
 C_SAMPLES = {"arch": 10**7, "markov": 10**7, "lognormal": 10**6, "garch": 10**7}

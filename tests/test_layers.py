@@ -2,20 +2,25 @@ import re
 
 import perp
 from perp import methods, samplers
-from perp.experiment import wiring
+from perp.pipeline import wiring
 from perp.report.figures.model import FIGURES
 from tests.support import ROOT
 
 LAYERS = [
     {"__version__", "errors", "arrays", "files", "methods"},
-    {"laws", "tally"},
+    {"tally"},
     {"result"},
+    {"reading"},
+    {"laws"},
     {"models"},
     {"cramer"},
-    {"diagnosis"},
-    {"samplers", "solver"},
+    {"diagnosis", "lyapunov"},
+    {"kernel"},
+    {"solver"},
+    {"samplers"},
     {"api"},
-    {"experiment"},
+    {"pipeline"},
+    {"studies"},
     {"report"},
     {"cli"},
 ]

@@ -1,6 +1,6 @@
 from snakemake.utils import min_version
 
-from perp.experiment import wiring
+from perp.pipeline import wiring
 
 min_version("9.0")
 

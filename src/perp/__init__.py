@@ -12,16 +12,16 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from perp.api.index import tail_constant, tail_index
+    from perp.api.load import load_model
     from perp.api.paths import Path, conditional_expectation
     from perp.api.quantile import quantile
     from perp.api.tail import tail_probability
     from perp.errors import MethodError, PerpError
-    from perp.experiment.study import WORKFLOW
-    from perp.models.file import load_model
     from perp.models.garch import arch, from_arch, garch
     from perp.models.model import Model
     from perp.models.perpetuity import perpetuity
     from perp.models.ruin import ruin
+    from perp.pipeline.study import WORKFLOW
     from perp.result import Result
 
 __all__ = [
@@ -51,8 +51,8 @@ _HOMES = {
     "api.quantile": ("quantile",),
     "api.tail": ("tail_probability",),
     "errors": ("MethodError", "PerpError"),
-    "experiment.study": ("WORKFLOW",),
-    "models.file": ("load_model",),
+    "pipeline.study": ("WORKFLOW",),
+    "api.load": ("load_model",),
     "models.garch": ("arch", "from_arch", "garch"),
     "models.model": ("Model",),
     "models.perpetuity": ("perpetuity",),

@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from perp import PerpError
-from perp.experiment import preflight
-from perp.experiment.study import Study
+from perp.pipeline import preflight
+from perp.pipeline.study import Study
 from tests.pipeline.support import ARCH, configure, experiment, snakemake
 from tests.support import CASES, ROOT
 
@@ -112,7 +112,7 @@ def test_snakemake_stops_on_a_bad_config_before_any_job(tmp_path):
 
 def test_what_a_cluster_job_parses_imports_nothing_heavy():
     script = (
-        "import json, sys, perp; from perp.experiment import wiring; perp.WORKFLOW;"
+        "import json, sys, perp; from perp.pipeline import wiring; perp.WORKFLOW;"
         "wiring.Study({}).plan(); print(json.dumps(list(sys.modules)))"
     )
     loaded = json.loads(subprocess.check_output([sys.executable, "-c", script]))

@@ -9,8 +9,8 @@ import time
 
 import pytest
 
-from perp.experiment.study import Study
 from perp.files import write_whole
+from perp.pipeline.study import Study
 from tests.pipeline.support import (
     SNAKEMAKE,
     assert_replays,

@@ -13,7 +13,7 @@ REFERENCE = ROOT / "results" / "reference"
 def test_every_cell_agrees_with_the_truth_and_outdoes_the_papers_sample_size():
     published = {
         (r["model"], float(r["delta"]), r["method"]): r
-        for r in rows(ROOT / "src/perp/experiment/published.csv")
+        for r in rows(ROOT / "src/perp/studies/published.csv")
     }
     cells = rows(REFERENCE / "estimates.csv")
     assert len(cells) == 100

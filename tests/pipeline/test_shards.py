@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from perp import PerpError
-from perp.experiment import preflight, provenance
-from perp.experiment.aggregate import aggregate
-from perp.experiment.shard import run_job
-from perp.experiment.study import Study
 from perp.files import write_whole
+from perp.pipeline import preflight, provenance
+from perp.pipeline.aggregate import aggregate
+from perp.pipeline.shard import run_job
+from perp.pipeline.study import Study
 from perp.samplers import Sampler
 from perp.samplers.base import MAX_BLOCK
 from tests.pipeline.support import estimates, experiment, manifest

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from perp.experiment.audit import printed_covers
 from perp.files import slug
+from perp.studies.audit import printed_covers
 from tests.pipeline.support import (
     assert_replays,
     configure,
@@ -126,7 +126,7 @@ def test_the_audit_finds_the_eight_printed_intervals_that_miss():
                 float(TRUTH[row["model"], float(row["delta"])]["probability"]),
             ),
         )
-        for row in rows(ROOT / "src/perp/experiment/published.csv")
+        for row in rows(ROOT / "src/perp/studies/published.csv")
     ]
     assert [verdicts.count((method, False)) for method in PAPER] == [0, 4, 4]
     assert (len(verdicts), verdicts.count(("crude", None))) == (75, 6)

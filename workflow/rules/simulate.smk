@@ -51,6 +51,6 @@ rule aggregate:
     conda:
         "../../environment.yml"
     params:
-        code=wiring.code("result.py", "experiment/aggregate.py"),
+        code=wiring.code("result.py", "pipeline/aggregate.py"),
     script:
         "../scripts/aggregate.py"

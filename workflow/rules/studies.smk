@@ -14,7 +14,7 @@ rule theory:
         "../../environment.yml"
     params:
         models=lambda wildcards: study.models(),
-        code=wiring.code("experiment/theory.py"),
+        code=wiring.code("studies/theory.py"),
     script:
         "../scripts/theory.py"
 
@@ -32,7 +32,7 @@ rule audit:
     conda:
         "../../environment.yml"
     params:
-        code=wiring.code("experiment/audit.py", "experiment/published.csv"),
+        code=wiring.code("studies/audit.py", "studies/published.csv"),
     script:
         "../scripts/audit.py"
 
@@ -50,7 +50,7 @@ rule coverage:
         mem_mb=lambda wildcards, attempt: wiring.grown(1500, attempt),
     params:
         asked=lambda wildcards: COVERAGE[wildcards.model],
-        code=wiring.code("result.py", "experiment/trials.py"),
+        code=wiring.code("result.py", "studies/trials.py"),
     script:
         "../scripts/coverage_study.py"
 
@@ -69,7 +69,7 @@ rule truncation:
         mem_mb=lambda wildcards, attempt: wiring.grown(1500, attempt),
     params:
         asked=lambda wildcards: TRUNCATION[wildcards.model],
-        code=wiring.code("result.py", "experiment/trials.py"),
+        code=wiring.code("result.py", "studies/trials.py"),
     script:
         "../scripts/truncation.py"
 
@@ -90,6 +90,6 @@ rule brownian:
     params:
         seed=study.settings.seed,
         samples=study.settings.brownian.samples,
-        code=wiring.code("experiment/brownian.py"),
+        code=wiring.code("studies/brownian.py"),
     script:
         "../scripts/brownian.py"

@@ -1,5 +1,5 @@
-from perp.experiment.brownian import write_brownian
-from perp.experiment.joblog import logged
+from perp.pipeline.joblog import logged
+from perp.studies.brownian import write_brownian
 
 with logged(snakemake.log[0]):
     write_brownian(snakemake.params.seed, snakemake.params.samples, **snakemake.output)

@@ -1,5 +1,5 @@
-from perp.experiment.joblog import logged
-from perp.experiment.trials import write_coverage
+from perp.pipeline.joblog import logged
+from perp.studies.trials import write_coverage
 
 with logged(snakemake.log[0]):
     write_coverage(snakemake.params.asked, **snakemake.output)

@@ -1,4 +1,4 @@
-from perp.experiment.joblog import logged
+from perp.pipeline.joblog import logged
 from perp.report.figures.brownian import draw_brownian
 
 with logged(snakemake.log[0]):

@@ -1,4 +1,4 @@
-from perp.experiment.joblog import logged
+from perp.pipeline.joblog import logged
 from perp.report.figures.trials import draw_truncation
 
 with logged(snakemake.log[0]):

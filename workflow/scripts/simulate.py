@@ -1,5 +1,5 @@
-from perp.experiment.joblog import logged
-from perp.experiment.shard import run_job
+from perp.pipeline.joblog import logged
+from perp.pipeline.shard import run_job
 
 with logged(snakemake.log[0]):
     run_job(

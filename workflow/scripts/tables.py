@@ -1,4 +1,4 @@
-from perp.experiment.joblog import logged
+from perp.pipeline.joblog import logged
 from perp.report.tables.document import write_tables
 
 with logged(snakemake.log[0]):

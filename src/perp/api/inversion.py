@@ -13,11 +13,11 @@ from perp.api.index import has_mean, tail_index
 from perp.api.tail import Interrupted
 from perp.cramer import cramer
 from perp.errors import PerpError
+from perp.kernel.bits import generators
 from perp.models.model import Model
 from perp.result import Quantile, Result, summarise
 from perp.samplers import Choices
-from perp.samplers.kernel.bits import generators
-from perp.samplers.mixture import Mixture
+from perp.samplers.mixture.sampler import Mixture
 from perp.tally import Tally
 
 _SIGNIFICANT = 4.5

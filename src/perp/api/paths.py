@@ -12,8 +12,8 @@ from perp.api.budget import Progress, Seed, child, seed_sequence, whole
 from perp.api.tail import Interrupted, prepared, require_model
 from perp.arrays import Floats, Ints
 from perp.errors import MethodError, PerpError, within
-from perp.models import values
 from perp.models.model import Model
+from perp.reading import values
 from perp.result import Record, Result, summarise
 from perp.tally import Tally
 
@@ -58,7 +58,7 @@ def weighted_paths(
     model: Model, level: float, samples: int, seed: np.random.SeedSequence
 ) -> Iterator[tuple[list[Path], Floats, Tally]]:
     """By block: the paths that reach the level, their weights in a common unit, and the tally."""
-    from perp.samplers.mixture import Mixture
+    from perp.samplers.mixture.sampler import Mixture
 
     event = model.event(level)
     if event.certain == 0:

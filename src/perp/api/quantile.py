@@ -21,8 +21,8 @@ from perp.cramer import cramer
 from perp.diagnosis import diagnose
 from perp.errors import MethodError, PerpError, within
 from perp.laws.polynomials import gauss
-from perp.models import values
 from perp.models.model import Model
+from perp.reading import values
 from perp.result import Quantile
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
@@ -15,8 +16,8 @@ from perp.api.budget import Budget, Progress, Run, Seed, child, part, positive, 
 from perp.diagnosis import diagnose
 from perp.errors import MethodError, PerpError, within
 from perp.methods import METHODS
-from perp.models import values
 from perp.models.model import Model
+from perp.reading import values
 from perp.result import Result, Traits, computed, summarise
 
 if TYPE_CHECKING:
@@ -154,3 +155,18 @@ def solved(
             elif method == "solver":
                 raise solver.inaccurate(f"at level {levels[i]:g}", bound, accepted)
     return results
+
+
+def truths(model: Model, deltas: list[float]) -> list[tuple[float, float]]:
+    """The solver's values and bounds, with NaN where it declines."""
+    results = solved(model, [1 / delta for delta in deltas], "auto")
+    return [(r.estimate, r.std_error) if r else (math.nan, math.nan) for r in results]
+
+
+def require_truth(model: Model, delta: float) -> float:
+    ((truth, _),) = truths(model, [delta])
+    if not 0 < truth < 1:
+        raise MethodError(
+            "this study needs a true value between 0 and 1, and the solver gives none."
+        )
+    return truth

@@ -17,8 +17,8 @@ from perp.api.budget import Progress, part
 from perp.api.tail import Interrupted
 from perp.cli import text
 from perp.errors import PerpError, within
-from perp.models import values
 from perp.models.model import Model
+from perp.reading import values
 
 
 def run(arguments: Namespace) -> int:

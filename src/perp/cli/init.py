@@ -5,9 +5,9 @@ from __future__ import annotations
 import shlex
 from pathlib import Path
 
-from perp.experiment.study import TEMPLATE
 from perp.files import write_whole
-from perp.models.textfile import file_error
+from perp.pipeline.study import TEMPLATE
+from perp.reading.textfile import file_error
 
 _FILES = ("Snakefile", "config.yaml", "profiles/default/config.yaml", "profiles/slurm/config.yaml")
 

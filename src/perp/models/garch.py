@@ -17,11 +17,11 @@ from scipy import stats
 from perp.arrays import Floats
 from perp.errors import PerpError, within
 from perp.laws import families, law
+from perp.laws.spec import read_law
 from perp.laws.step import Part, Step, make_step
 from perp.laws.tails import quietly
-from perp.models import values
-from perp.models.lawspec import read_law
 from perp.models.model import Model, Quantity
+from perp.reading import values
 
 QUANTITIES = ("variance", "return", "loss", "squared_return")
 

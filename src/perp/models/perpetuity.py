@@ -11,11 +11,11 @@ from scipy.sparse.csgraph import connected_components
 from perp.arrays import Floats
 from perp.errors import PerpError, unknown, within
 from perp.laws import families, law
+from perp.laws.spec import read_law, require_above
 from perp.laws.step import Part, Step, make_step
-from perp.models import values
 from perp.models.chain import stationary_law
-from perp.models.lawspec import read_law, require_above
 from perp.models.model import Model, Quantity
+from perp.reading import values
 
 MAX_STATES = 256
 _STEP_KEYS = ("discount", "log_discount", "reward", "floor")

@@ -9,8 +9,8 @@ import numpy as np
 
 from perp.errors import PerpError
 from perp.laws import families, law
+from perp.laws.spec import read_law, require_above
 from perp.laws.step import Part, make_step
-from perp.models.lawspec import read_law, require_above
 from perp.models.model import Model, Quantity
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from perp.models.model import Model
 from perp.samplers.base import Choices, Sampler
 from perp.samplers.crude import Crude
-from perp.samplers.mixture import Mixture
+from perp.samplers.mixture.sampler import Mixture
 from perp.samplers.naive import Naive
 from perp.samplers.regenerative import Regenerative
 from perp.samplers.state_dependent import StateDependent

@@ -13,16 +13,16 @@ from scipy.special import logsumexp
 from perp.arrays import Words, one_thread
 from perp.cramer import Tilt, cramer
 from perp.errors import MethodError
+from perp.kernel.bits import generators
+from perp.kernel.dynamics import MAX_WORK
 from perp.laws.draw import FLOOR, REWARD
 from perp.models.chain import Chain
 from perp.models.model import Model
 from perp.result import Traits
-from perp.samplers.kernel.bits import generators
 from perp.tally import Tally
 
 BLOCK_STEPS = 4_000_000  # some 10 to 50 ms; with shorter blocks, threads wait for the interpreter
 MAX_BLOCK = 131_072
-MAX_WORK = 1_500_000_000  # steps in one block, beyond which the method is given up
 MAX_REWARD_SPREAD = 3  # the most that one reward may multiply a weight's relative second moment
 
 # Once glibc has freed one large array, it keeps freed memory of that size for reuse. Otherwise

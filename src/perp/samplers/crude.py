@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from perp.arrays import Words
-from perp.samplers.dynamics import Block, dynamics
+from perp.kernel.dynamics import Block, dynamics
 from perp.samplers.truncated import Truncated
 from perp.tally import Tally
 

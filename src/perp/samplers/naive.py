@@ -6,37 +6,8 @@ product, and so a huge weight: for θ* >= 1 the variance is infinite (section 3.
 
 from __future__ import annotations
 
-import numpy as np
-
-from perp.arrays import Floats, Words
 from perp.laws.draw import REWARD
-from perp.samplers.dynamics import Block, dynamics
-from perp.samplers.kernel.endings import log_weights, settle
-from perp.samplers.truncated import Truncated
-from perp.tally import Tally
-
-
-class UntilCrossing(Truncated):
-    """Tilted wherever the gap is above `tilt_above`, until the level is crossed."""
-
-    tilt_above: float | Floats = -np.inf
-
-    def prepare(self) -> None:
-        self.tables = dynamics(self.chain, tilted=True)
-        self.doubt_rare_states()
-        self.doubt_heavy_rewards()
-        # Later rewards can undo a crossing, unless a negative gap absorbs.
-        self.after = 0 if self.event.absorbing else self.n_star
-
-    def simulate(self, count: int, rng: Words) -> Tally:
-        block, steps = Block(self.event, self.tables, count), 0
-        if self.event.gap > 0:
-            steps += self.finished(block.walk(self.tilt_above, 0.0, rng))
-        if self.after or self.event.gap <= 0:
-            steps += self.finished(block.walk_nominally(self.after or self.cramer.memory, rng))
-        else:
-            settle(block.paths, 0.0)
-        return self.tally(block, log_weights(block.paths, self.tilt.power), steps)
+from perp.samplers.truncated import UntilCrossing
 
 
 class Naive(UntilCrossing):

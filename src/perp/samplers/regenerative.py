@@ -16,12 +16,12 @@ import numpy as np
 
 from perp.arrays import Floats, Words
 from perp.cramer import cramer
+from perp.kernel.bits import generators
+from perp.kernel.cycles import VALUE, cycles
+from perp.kernel.dynamics import MAX_WORK, dynamics
+from perp.kernel.lanes import LANES, workspace
 from perp.models.chain import Chain
-from perp.samplers.base import MAX_WORK, Sampler
-from perp.samplers.dynamics import dynamics
-from perp.samplers.kernel.bits import generators
-from perp.samplers.kernel.cycles import VALUE, cycles
-from perp.samplers.kernel.lanes import LANES, workspace
+from perp.samplers.base import Sampler
 from perp.tally import Tally
 
 

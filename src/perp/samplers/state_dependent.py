@@ -9,9 +9,9 @@
 from __future__ import annotations
 
 from perp.cramer import cramer
+from perp.lyapunov import lyapunov
 from perp.models.chain import Chain
-from perp.samplers.lyapunov import lyapunov
-from perp.samplers.naive import UntilCrossing
+from perp.samplers.truncated import UntilCrossing
 
 
 class StateDependent(UntilCrossing):

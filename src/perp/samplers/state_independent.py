@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from perp.arrays import Words
-from perp.samplers.dynamics import Block, dynamics
-from perp.samplers.kernel.endings import log_weights, widen
+from perp.kernel.dynamics import Block, dynamics
+from perp.kernel.endings import log_weights, widen
 from perp.samplers.truncated import Truncated
 from perp.tally import Tally
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from perp.files import slug, write_whole
-from perp.models.values import folded
+from perp.reading.values import folded
 from perp.report import data
 from perp.report.tables.audit import audit_tables
 from perp.report.tables.constants import constants_tables, macros

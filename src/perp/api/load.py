@@ -1,0 +1,56 @@
+"""The model format: a mapping with a `kind` and that kind's keys."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from perp.errors import PerpError, within
+from perp.laws.spec import relative_to
+from perp.models.garch import arch, garch
+from perp.models.model import Model
+from perp.models.perpetuity import perpetuity
+from perp.models.ruin import ruin
+from perp.reading import values
+from perp.reading.yamlfile import YamlFile
+
+# A kind's keys are its function's arguments.
+KINDS: dict[str, Callable[..., Model]] = {
+    "perpetuity": perpetuity,
+    "arch": arch,
+    "garch": garch,
+    "ruin": ruin,
+}
+
+
+def load_model(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
+    """Read a model from a YAML file, or from a mapping with the same keys.
+
+    Data files are found relative to the model file, or for a mapping to the current folder.
+    """
+    if isinstance(source, Mapping):
+        with relative_to(Path()):
+            return build(source)
+    if not isinstance(source, str | os.PathLike):
+        raise PerpError(f"expected a model file's path or a mapping, not {source!r:.80}.")
+    file = YamlFile(Path(source))
+    with file.located(), relative_to(file.path.parent):
+        return build(file.data)
+
+
+def build(spec: object) -> Model:
+    if not isinstance(spec, Mapping):
+        raise PerpError("a model is a set of keys and values, starting with `kind: ...`.")
+    kinds = [value for key, value in spec.items() if values.folded(key) == "kind"]
+    if not kinds:
+        raise PerpError(f"the key 'kind' is missing. It is one of {', '.join(KINDS)}.")
+    with within("kind"):
+        make = KINDS[values.choice("kind", kinds[0], KINDS)]
+    parameters = inspect.signature(make).parameters
+    required = [name for name, p in parameters.items() if p.default is p.empty]
+    given = values.keyed(spec, ["kind", *parameters], required)
+    del given["kind"]
+    return make(**given)

@@ -1,0 +1,77 @@
+"""A chain's nominal and tilted laws as kernel tables, and a block of paths that walks by them."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from perp.arrays import Floats, Words
+from perp.cramer import cramer
+from perp.kernel.endings import settle
+from perp.kernel.lanes import workspace
+from perp.kernel.urns import alias_tables, bits_for, pack
+from perp.kernel.walk import Dynamics, Paths, walk
+from perp.laws.draw import NEUTRAL, Draw
+from perp.models.chain import Chain
+from perp.models.model import Event
+
+NO_LIMIT = 2**62
+MAX_WORK = 1_500_000_000  # steps in one block, beyond which the method is given up
+_IDLE = Draw.atoms(np.ones(1), np.array(NEUTRAL)[:, None])
+
+
+def padded(steps: Sequence[tuple[Draw, ...]]) -> tuple[list[Draw], int]:
+    """The steps' draws in one list, with idle ones added so that each step has equally many."""
+    most = max(map(len, steps))
+    return [draw for step in steps for draw in (*step, *[_IDLE] * (most - len(step)))], most
+
+
+@lru_cache(maxsize=8)
+def dynamics(chain: Chain, tilted: bool) -> Dynamics:
+    tilt = cramer(chain).kesten if tilted else None
+    steps = [
+        draws
+        for step in chain.steps
+        for draws in (step.draws, step.tilted(tilt.power) if tilt else step.draws)
+    ]
+    draws, most = padded(steps)
+    moves = np.stack([chain.transition, tilt.transition if tilt else chain.transition], axis=1)
+    bits = bits_for(chain.size)
+    alias = alias_tables(moves.reshape(-1, chain.size), bits)[0].ravel()
+    log_right = np.log(tilt.right) if tilt else np.zeros(chain.size)
+    return Dynamics(pack(draws), most, alias, bits if chain.size > 1 else 0, log_right)
+
+
+class Block:
+    """Paths from the event's start state, and from its gap unless another is given."""
+
+    def __init__(
+        self, event: Event, tables: Dynamics, count: int, gap: float | Floats | None = None
+    ) -> None:
+        self.event, self.tables = event, tables
+        self.paths = Paths(
+            np.full(count, event.gap if gap is None else gap, dtype=float),
+            np.full(count, event.chain.start, dtype=np.int64),
+            np.full(count, -np.inf),
+            np.ones(count),
+            np.zeros(count, dtype=np.int64),
+            np.zeros(count),
+        )
+
+    def walk(
+        self, tilt_above: float | Floats, stop_below: float, rng: Words, max_steps: int = NO_LIMIT
+    ) -> int:
+        above = np.full(self.event.chain.size, tilt_above, dtype=float)
+        least = max(stop_below, -sys.float_info.max)  # a gap of -inf ends a path too
+        return walk(self.tables, self.paths, above, least, max_steps, MAX_WORK, rng, workspace())
+
+    def walk_nominally(self, max_steps: int, rng: Words) -> int:
+        """Carry on the paths whose outcome is open."""
+        least = 0.0 if self.event.absorbing else -np.inf
+        settle(self.paths, least)
+        steps = self.walk(np.inf, least, rng, max_steps)
+        settle(self.paths, least)
+        return steps

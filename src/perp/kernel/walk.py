@@ -1,0 +1,169 @@
+"""Paths under the nominal law, the tilted law, or either according to the gap.
+
+This one loop runs all four of the paper's samplers.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from perp.arrays import Floats, Ints, Words
+from perp.kernel.bits import next_words
+from perp.kernel.jit import compiled, inlined
+from perp.kernel.lanes import LANES, close_up, mark, marked, packs
+from perp.kernel.simd import MANTISSA, ONE, gather, load, reinterpret, store, where
+from perp.kernel.urns import Urns, draw, pick, pick_piece
+
+
+class Dynamics(NamedTuple):
+    """Row 2x is state x under the nominal law, and row 2x + 1 under the tilted one."""
+
+    urns: Urns  # draw d of row r is urn r * draws + d
+    draws: int
+    moves: Words  # for each row, an urn of next states
+    move_bits: int  # 0 for a single state
+    log_right: Floats  # log u of each state
+
+
+class Paths(NamedTuple):
+    """Read at the start and written at the end. A path whose gap is not finite is skipped."""
+
+    gap: Floats
+    state: Ints
+    floor: Floats  # that of the last step
+    product: Floats  # times 2**exponent: the product of 1/A over the tilted steps
+    exponent: Ints
+    log_ratio: Floats  # the sum of log u(x) - log u(y) over the tilted steps
+
+
+@compiled
+def walk(
+    dynamics: Dynamics,
+    paths: Paths,
+    tilt_above: Floats,
+    stop_below: float,
+    max_steps: int,
+    max_work: int,
+    rng: Words,
+    space: Floats,
+) -> int:
+    """Run each path until its gap is under the floor or `stop_below`, or for `max_steps`.
+
+    A step from state x is tilted if the gap is above `tilt_above[x]`. Returns the number of steps
+    taken in all, or -1 once that passes `max_work`.
+    """
+    whole = space.view(np.uint64)
+    marks, path, row, deadline, exponent = whole[0], whole[1], whole[2], whole[3], whole[4]
+    gap, product, log_ratio, floor = space[5], space[6], space[7], space[8]
+    ticket, vacant = whole[9], space[10].view(np.int64)
+    growth, reward, least = space[11], space[12], space[13]
+    weighted = tilt_above.min() < np.inf
+    switching = weighted and tilt_above.max() > -np.inf
+    one_law = not switching and not dynamics.move_bits
+    waiting, lanes, free, work, clock = 0, 0, 0, 0, 0
+
+    while True:
+        while waiting < paths.gap.size and (free > 0 or lanes < LANES):
+            new, waiting = uint64(waiting), waiting + 1
+            if not abs(paths.gap[new]) < np.inf:
+                continue
+            lane = uint64(vacant[uint64(free - 1)] if free else lanes)
+            free, lanes = (free - 1, lanes) if free else (0, lanes + 1)
+            path[lane], gap[lane], deadline[lane] = new, paths.gap[new], clock + max_steps
+            row[lane] = 2 * paths.state[new] + weighted
+            product[lane], exponent[lane], log_ratio[lane] = 1.0, 0, 0.0
+        lanes = close_up(space, 7, vacant, free, lanes)
+        if lanes == 0:
+            return work
+        if work > max_work:
+            return -1
+        work, clock = work + lanes, clock + 1
+
+        if switching:
+            _choose_law(row, gap, tilt_above, lanes)
+        if dynamics.move_bits:
+            _move(dynamics, row, log_ratio, weighted, rng, lanes)
+        for stage in range(dynamics.draws):
+            pick_pieces(dynamics, stage, row, one_law, ticket, rng, lanes)
+            draw(dynamics.urns, ticket, growth, reward, least if stage else floor, lanes)
+            if stage:
+                raise_floor(floor, least, lanes)
+            elif weighted:
+                _multiply(product, exponent, growth, row, switching, lanes)
+            for i in packs(lanes):
+                after = load(gap, i) * load(growth, i) - load(reward, i)
+                store(gap, i, after)
+                going = (after >= load(floor, i)) & (after >= stop_below) & (after < np.inf)
+                mark(marks, i, going & (load(deadline, i) > clock))
+
+        free = marked(marks, lanes, vacant)
+        for index in range(free):
+            lane = uint64(vacant[uint64(index)])
+            out = path[lane]
+            paths.gap[out], paths.floor[out] = gap[lane], floor[lane]
+            paths.state[out] = row[lane] >> uint64(1)
+            if weighted:
+                paths.product[out], paths.exponent[out] = product[lane], exponent[lane]
+                paths.log_ratio[out] = log_ratio[lane]
+
+
+@inlined
+def raise_floor(floor: Floats, least: Floats, lanes: int) -> None:
+    for i in packs(lanes):
+        store(floor, i, where(load(least, i) > load(floor, i), load(least, i), load(floor, i)))
+
+
+@inlined
+def _multiply(
+    product: Floats, exponent: Words, growth: Floats, row: Words, switching: bool, lanes: int
+) -> None:
+    """Take in the tilted steps. Mantissa and exponent make a logarithm, without its cost."""
+    for i in packs(lanes):
+        factor = load(growth, i)
+        if switching:
+            factor = where(load(row, i) & 1 != 0, factor, 1.0)
+        word = reinterpret(load(product, i) * factor)
+        store(exponent, i, load(exponent, i) + (word >> 52) - 1023)
+        store(product, i, reinterpret((word & MANTISSA) | ONE))
+
+
+@inlined
+def _choose_law(row: Words, gap: Floats, tilt_above: Floats, lanes: int) -> None:
+    for i in packs(lanes):
+        state = load(row, i) >> 1
+        tilted = load(gap, i) > gather(tilt_above, state)
+        store(row, i, where(tilted, (state << 1) | 1, state << 1))
+
+
+@inlined
+def _move(
+    dynamics: Dynamics, row: Words, log_ratio: Floats, weighted: bool, rng: Words, lanes: int
+) -> None:
+    bits, log_right = uint64(dynamics.move_bits), dynamics.log_right
+    for i in packs(lanes):
+        now = load(row, i)
+        state = pick(dynamics.moves, now << bits, bits, next_words(rng, i))
+        store(row, i, (state << 1) | (now & 1))
+        if weighted:
+            change = gather(log_right, now >> 1) - gather(log_right, state)
+            store(log_ratio, i, load(log_ratio, i) + where(now & 1 != 0, change, 0.0))
+
+
+@inlined
+def pick_pieces(
+    dynamics: Dynamics, stage: int, row: Words, one_law: bool, ticket: Words, rng: Words, lanes: int
+) -> None:
+    """A ticket for each lane, for one draw of its row. With `one_law`, all have the first's row."""
+    urns = dynamics.urns
+    if one_law:
+        place = urns.places[np.int64(row[0]) * dynamics.draws + stage]
+        for i in packs(lanes):
+            store(ticket, i, pick_piece(urns, place, next_words(rng, i)))
+        return
+    for i in packs(lanes):
+        store(ticket, i, gather(urns.places, load(row, i) * dynamics.draws + stage))
+    for i in packs(lanes):
+        store(ticket, i, pick_piece(urns, load(ticket, i), next_words(rng, i)))
