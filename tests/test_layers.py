@@ -38,6 +38,6 @@ def test_imports_point_down_the_layers():
 
 
 def test_the_light_lists_of_names_match_the_code():
-    assert tuple(samplers.SAMPLERS) == methods.SAMPLERS
+    assert all(samplers.named(name).method == name for name in methods.SAMPLERS)
     assert tuple(FIGURES) == wiring.MODEL_FIGURES
     assert all(hasattr(perp, name) for name in perp.__all__)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -108,7 +109,7 @@ def _several(command: argparse.ArgumentParser, flag: str, name: str, text: str) 
     command.add_argument(flag, action="append", required=True, metavar=name, help=text)
 
 
-def _budget(command: argparse.ArgumentParser, methods: tuple[str, ...]) -> None:
+def _budget(command: argparse.ArgumentParser, methods: Iterable[str]) -> None:
     command.add_argument(
         "--method", default="auto", metavar="M", help=f"{', '.join(methods)} (default auto)"
     )

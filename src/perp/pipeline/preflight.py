@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from perp.errors import PerpError, unknown, within
+from perp.methods import SAMPLERS
 from perp.pipeline import manifest, provenance
 from perp.pipeline.settings import Figures
 from perp.pipeline.study import Study
@@ -68,8 +69,8 @@ def _check_models(study: Study) -> None:
         with within("experiments", index, "methods"):
             if "solver" in methods:
                 solved(model, levels, "solver")
-            for method in filter(samplers.SAMPLERS.__contains__, methods):
-                samplers.SAMPLERS[method].require_suited(model.chain)
+            for method in filter(SAMPLERS.__contains__, methods):
+                samplers.named(method).require_suited(model.chain)
         for kind in ("coverage", "truncation"):
             with within("experiments", index, kind):
                 if asked := getattr(experiment, kind):

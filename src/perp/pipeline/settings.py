@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -56,7 +56,7 @@ def _listed(item: Any) -> Any:
     return Annotated[list[item], alone, AfterValidator(_distinct), Field(min_length=1)]
 
 
-def _one_of(what: str, valid: tuple[str, ...]) -> Any:
+def _one_of(what: str, valid: Collection[str]) -> Any:
     return Annotated[str, BeforeValidator(lambda value: values.choice(what, value, valid))]
 
 

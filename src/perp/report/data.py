@@ -8,17 +8,6 @@ import pandas as pd
 
 from perp.files import plain_text, slug
 
-TITLES = {
-    "crude": "Crude Monte Carlo",
-    "naive": "Naive Tilting",
-    "state_independent": "State-Independent Sampler",
-    "state_dependent": "State-Dependent Sampler",
-    "mixture": "Mixture Sampler",
-    "regenerative": "Regenerative Sampler",
-    "solver": "Solver",
-    "auto": "Solver or Mixture Sampler",
-}
-
 
 def label(method: str) -> str:
     return method.replace("_", "-")

@@ -1,24 +1,25 @@
-"""Monte Carlo estimators, one to a file."""
+"""Monte Carlo estimators, one to a file, each named as in `perp.methods`.
+
+Start at `state_independent`, which reads beside section 3.3 of the paper. `base` says what every
+sampler offers, and `truncated` holds what the paper's four share.
+"""
 
 from __future__ import annotations
 
+from importlib import import_module
+
 from perp.models.model import Model
 from perp.samplers.base import Choices, Sampler
-from perp.samplers.crude import Crude
-from perp.samplers.mixture.sampler import Mixture
-from perp.samplers.naive import Naive
-from perp.samplers.regenerative import Regenerative
-from perp.samplers.state_dependent import StateDependent
-from perp.samplers.state_independent import StateIndependent
 
-SAMPLERS: dict[str, type[Sampler]] = {
-    sampler.method: sampler
-    for sampler in (Crude, Naive, StateIndependent, StateDependent, Mixture, Regenerative)
-}
+
+def named(method: str) -> type[Sampler]:
+    """The sampler in this folder's file of that name."""
+    found = vars(import_module(f"{__name__}.{method}")).values()
+    return next(each for each in found if getattr(each, "method", None) == method)
 
 
 def prepare(model: Model, level: float, method: str, choices: Choices | None = None) -> Sampler:
     """A sampler with its tables built and its kernel compiled, so that the clock can start."""
-    sampler = SAMPLERS[method](model, level, choices or Choices())
+    sampler = named(method)(model, level, choices or Choices())
     _ = sampler.block_size
     return sampler

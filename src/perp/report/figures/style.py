@@ -15,25 +15,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from perp.files import write_whole
+from perp.methods import METHODS
 
 Style = Mapping[str, Any]  # width, font and font_size
 SCREEN: Style = {"width": 5.5, "font": "DejaVu Sans", "font_size": 9}
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#666666"
-_METHODS = {
-    "crude": (GREY, "s", ":"),
-    "naive": ("#CC79A7", "v", (0, (3, 1, 1, 1, 1, 1))),
-    "state_independent": ("#0072B2", "o", "--"),
-    "state_dependent": ("#D55E00", "^", "-."),
-    "mixture": ("#009E73", "D", "-"),
-    "regenerative": ("#E69F00", "P", (0, (5, 1))),
-    "solver": ("black", "X", "-"),
-}
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 
 
 def look(method: str, line: bool = True) -> dict[str, Any]:
-    colour, marker, dashes = _METHODS[method]
+    _, colour, marker, dashes = METHODS[method]
     return {"color": colour, "marker": marker, "linestyle": dashes if line else "none"}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from perp.report.data import TITLES
+from perp.methods import METHODS
 from perp.report.tables import markup
 from perp.report.tables.markup import DAGGER, MISSING, Markup, Table, maths, scientific, text
 
@@ -68,4 +68,4 @@ def estimates_table(cells: pd.DataFrame, method: str) -> Table:
             reasons |= {reason: None for words, reason in _REASONS.items() if words in row.warnings}
     if reasons:
         notes.insert(0, DAGGER + f"Not reliable: {'; '.join(reasons)}.")
-    return Table(TITLES[method], "l|ccc", ["", "Estimate", "C.V.", "95% C.I."], rows, notes)
+    return Table(METHODS[method].title, "l|ccc", ["", "Estimate", "C.V.", "95% C.I."], rows, notes)
