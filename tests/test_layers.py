@@ -7,7 +7,7 @@ from perp.report.figures.model import FIGURES
 from tests.support import ROOT
 
 LAYERS = [
-    {"__version__", "errors", "arrays", "files", "methods"},
+    {"__version__", "errors", "arrays", "files", "methods", "roots"},
     {"tally"},
     {"result"},
     {"reading"},

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from perp.api.index import tail_constant, tail_index
+    from perp.api.index import PowerLaw, tail_constant, tail_index
     from perp.api.load import load_model
-    from perp.api.paths import Path, conditional_expectation
+    from perp.api.paths import Expectation, Path, conditional_expectation
     from perp.api.quantile import quantile
     from perp.api.tail import tail_probability
     from perp.errors import MethodError, PerpError
@@ -22,14 +22,17 @@ if TYPE_CHECKING:
     from perp.models.perpetuity import perpetuity
     from perp.models.ruin import ruin
     from perp.pipeline.study import WORKFLOW
-    from perp.result import Result
+    from perp.result import Quantile, Result
 
 __all__ = [
     "WORKFLOW",
+    "Expectation",
     "MethodError",
     "Model",
     "Path",
     "PerpError",
+    "PowerLaw",
+    "Quantile",
     "Result",
     "arch",
     "conditional_expectation",
@@ -46,8 +49,8 @@ __all__ = [
 
 # Imported on first use: `perp --help` and the Snakefile must not pay for SciPy and Numba.
 _HOMES = {
-    "api.index": ("tail_constant", "tail_index"),
-    "api.paths": ("Path", "conditional_expectation"),
+    "api.index": ("PowerLaw", "tail_constant", "tail_index"),
+    "api.paths": ("Expectation", "Path", "conditional_expectation"),
     "api.quantile": ("quantile",),
     "api.tail": ("tail_probability",),
     "errors": ("MethodError", "PerpError"),
@@ -57,15 +60,19 @@ _HOMES = {
     "models.model": ("Model",),
     "models.perpetuity": ("perpetuity",),
     "models.ruin": ("ruin",),
-    "result": ("Result",),
+    "result": ("Quantile", "Result"),
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"perp.{module}"), name)
     raise AttributeError(f"module 'perp' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # or a type checker would let any misspelt name pass
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,9 @@
 """The Cramér root and the tilted chain (sections 2 and 3.1 of the paper).
 
 exp ψ(θ) is the largest eigenvalue of Q(x, y) = K(x, y)·E[A**θ | y], and u_θ its eigenvector.
-The root θ* > 0 of ψ is the tail index of D, unless the rewards are heavier.
+The root θ* > 0 of ψ is the tail index of D, unless the rewards are heavier. A bounded horizon
+leaves no root. One that lasts another term with chance q acts as a discount of 0 with chance
+1 - q, and so has the root of ψ + log q.
 """
 
 from __future__ import annotations
@@ -10,10 +12,14 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import optimize
 
 from perp.arrays import Floats, one_thread
-from perp.models.chain import Chain
+from perp.laws.draw import FLOOR, REWARD
+from perp.models.chain import Chain, stationary_law
+from perp.roots import find_root
+
+_LARGEST_ROOT = 1e15  # beyond it, A is 1 to the last digit wherever it matters
+_MOMENT_ERROR = 2e-15  # of log E A**θ, for each unit of θ: the rounding of A itself
 
 
 @dataclass(frozen=True)
@@ -38,9 +44,11 @@ class Cramer:
         self.chain = chain
         self._steps = chain.steps[: chain.recurrent]
         self._matrix = chain.transition[: chain.recurrent, : chain.recurrent]
-        self.discount_limit = min(step.draws[0].discount_limit for step in self._steps)
-        draws = [draw for step in chain.steps for draw in step.draws]
-        self.term_limit = min(min(draw.term_limit, draw.discount_limit) for draw in draws)
+        self.discount_limit = min(step.discount.discount_limit for step in self._steps)
+        draws = [draw for step in chain.entered for draw in step.draws]
+        self.term_limit = min(
+            (min(draw.term_limit, draw.discount_limit) for draw in draws), default=np.inf
+        )
 
     def _scaled(self, power: float) -> tuple[Floats, float]:
         """Q over its largest moment, and the log of that moment."""
@@ -74,44 +82,76 @@ class Cramer:
     @cached_property
     def root(self) -> float | None:
         """θ*, or None where ψ stays negative for as long as it is finite."""
-        limit = self.discount_limit * (1 - 1e-10)
-        if limit == 0 or min(step.bounds[0, 0] for step in self._steps) >= 1:
+        lasting = self.chain.horizon.lasting if self.chain.horizon else 1.0
+        limit = min(self.discount_limit * (1 - 1e-13), _LARGEST_ROOT)
+        if not (lasting and limit) or min(step.bounds[0, 0] for step in self._steps) >= 1:
             return None
+
+        def rate(power: float) -> float:
+            return self.psi(power) + float(np.log(lasting))
+
         high = min(1.0, limit)
-        while self.psi(high) <= 1e-13:
-            if high >= min(limit, 1e5):
+        while rate(high) <= 50 * _MOMENT_ERROR * max(high, 1):
+            if high >= limit:
                 return None
             high = min(2 * high, limit)
         low = high / 2
-        while self.psi(low) >= 0:
+        while rate(low) >= 0:
             high, low = low, low / 2
             if low < 1e-12:
                 return None
-        return float(optimize.brentq(self.psi, low, high, xtol=1e-300, rtol=1e-15))
+        return find_root(rate, low, high)
 
     @cached_property
     def index(self) -> float:
         """The tail index of D: infinite if no power tail, 0 if heavier than every power."""
         if np.isfinite(self.chain.support[1]):
             return np.inf
+        if self.chain.undiscounted and self.chain.horizon is None:
+            # A walk's maximum has the integrated tail of its steps (Veraverbeke's theorem).
+            return min(
+                draw.term_limit - (draw.bounds[REWARD, 1] == np.inf)
+                for step in self._steps
+                for draw in step.draws
+            )
         return min(self.root or np.inf, self.term_limit)
 
     @cached_property
     def kesten(self) -> Tilt | None:
-        """The tilt at θ*, where that root is what sets the tail."""
-        if self.root is None or self.index != self.root or self.root >= self.term_limit:
+        """The tilt at θ*, where the sum is infinite and that root is what sets its tail."""
+        if self.chain.horizon is not None or self.root is None:
+            return None
+        if self.index != self.root or self.root >= self.term_limit:
             return None
         return self.tilt(self.root)
+
+    @cached_property
+    def _walk(self) -> tuple[float, float] | None:
+        """The mean and variance of a reward, if they end the sum before the discount does.
+
+        That takes a floor, rewards that are negative on average, and no root.
+        """
+        steps = self._steps
+        if self.root or any(step.bounds[FLOOR, 0] == -np.inf for step in steps):
+            return None
+        shares = stationary_law(self._matrix)
+        mean = float(np.sum(shares * [step.mean_reward for step in steps]))
+        if not mean < 0:
+            return None
+        squares = [(step.mean_reward - mean) ** 2 + step.reward_spread**2 for step in steps]
+        return mean, float(np.sum(shares * squares))
 
     @cached_property
     def forgetting_rate(self) -> float:
         """Chernoff's rate: the terms after the n-th matter with a chance near exp(-rate·n)."""
         top = min(self.root or 1.0, self.term_limit * 0.99, 1.0)
+        mean, variance = self._walk or (0.0, 1.0)
+        of_walk = mean**2 / (2 * variance + mean**2)
         if top == 0:
             drifts = [step.mean_log_discount for step in self._steps]
             return float(np.clip(-np.mean(drifts) / 16, 1e-3, 1))
         rate = -min(self.psi(power) for power in top * np.linspace(0.05, 1, 20))
-        return float(np.clip(rate, 1e-9, 4))
+        return float(np.clip(max(rate, of_walk), 1e-9, 4))
 
     @cached_property
     def beyond_floats(self) -> float:
@@ -127,6 +167,9 @@ class Cramer:
     @cached_property
     def memory(self) -> int:
         """Steps after which the rest of the sum matters with a chance near 1e-7."""
+        horizon = self.chain.horizon
+        if horizon is not None:
+            return horizon.last + (int(16 / horizon.hazard[-1]) if horizon.lasting else 0)
         return int(16 / self.forgetting_rate) + 5
 
     @cached_property
@@ -134,7 +177,16 @@ class Cramer:
         """The order of a typical D: a reward, times the number of terms that count."""
         power = min(self.index / 4, 0.25) or 1.0
         rate = -self.psi(power) / power if self.index > 0 else self.forgetting_rate
-        return self.chain.typical_reward * float(np.clip(1 / max(rate, 1e-9), 1, 1e9))
+        terms, reward, horizon = 1 / max(rate, 1e-9), self.chain.typical_reward, self.chain.horizon
+        if self._walk is not None:
+            mean, variance = self._walk
+            terms = min(terms, 1 + variance / (2 * -mean * reward))  # Kingman's mean maximum
+        if not any(step.bounds[REWARD].any() for step in self._steps):
+            terms = 1  # floors do not add up
+        if horizon is None:
+            return reward * max(terms, 1)
+        rewarded = any(step.typical_reward for step in self.chain.steps)
+        return (rewarded * reward * max(min(terms, horizon.mean), 1) + abs(horizon.terminal)) or 1.0
 
 
 def _perron(matrix: Floats) -> tuple[float, Floats]:

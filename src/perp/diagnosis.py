@@ -6,7 +6,6 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order
 
 from perp.cramer import cramer
 from perp.models.chain import Chain
@@ -18,15 +17,17 @@ def is_lattice(chain: Chain) -> bool:
     """Whether the log discounts round every cycle of the chain are multiples of one number."""
     steps = chain.steps[: chain.recurrent]
     if not all(
-        step.draws[0].bounds[0, 0] == step.draws[0].bounds[0, 1] or step.draws[0].discrete
+        step.discount.bounds[0, 0] == step.discount.bounds[0, 1] or step.discount.discrete
         for step in steps
     ):
         return False
-    logs = [np.unique(step.draws[0].log_nodes[1]) for step in steps]
+    logs = [np.unique(step.discount.log_nodes[1]) for step in steps]
     alive = np.array([log.size > 0 for log in logs])
     edges = (chain.transition[: chain.recurrent, : chain.recurrent] > 0) & alive & alive[:, None]
     if not edges.any():
         return False
+    from scipy.sparse.csgraph import breadth_first_order  # slow to import, and seldom needed
+
     # Against a potential along a spanning tree, each other edge closes a cycle.
     order, parent = breadth_first_order(edges, int(np.argmax(edges.any(axis=1))))
     potential = np.zeros(len(steps))
@@ -40,6 +41,11 @@ def is_lattice(chain: Chain) -> bool:
 
 
 def diagnose(model: Model) -> tuple[str, ...]:
+    """The warnings that every answer carries. Nobody expects a power law of a finite sum."""
+    return (*model.notes, *(no_power_law(model) if model.horizon is None else ()))
+
+
+def no_power_law(model: Model) -> tuple[str, ...]:
     """Why Theorem 1's power law does not describe the model; empty if it does."""
     chain, power = model.chain, model.asked.power
     analysis = cramer(chain)
@@ -47,6 +53,9 @@ def diagnose(model: Model) -> tuple[str, ...]:
     if np.isfinite(greatest):
         bound = model.level_of(greatest)
         return (f"No power tail: the {model.quantity} is bounded, and never exceeds {bound:.6g}.",)
+    if chain.horizon is not None:
+        tail = "falls faster than any power" if analysis.index == np.inf else "has this index"
+        return (f"With a horizon the tail {tail}, and Theorem 1's constant does not apply.",)
     if analysis.index == np.inf:
         return (
             "No power tail: products of discounts cannot grow, so there is no Cramér root, and "
@@ -65,6 +74,8 @@ def diagnose(model: Model) -> tuple[str, ...]:
         )
         return lattice if is_lattice(chain) else ()
     index = f"{analysis.index * power:.6g}"
+    if chain.undiscounted:
+        return (f"With no discount, the index is the reward's less 1, which is {index}.",)
     if analysis.index == analysis.discount_limit:
         return (f"No Cramér root: the discount's own tail, of index {index}, sets the tail.",)
     source = "reward" if model.asked.first is None else "noise"

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,14 @@ Progress = Callable[[float], None]
 DEFAULT_REL_ERROR = 1e-3
 DEFAULT_CAP = 10.0  # seconds, when no budget at all is given
 PRECISION_CAP = 60.0  # seconds, when only `rel_error` is given
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the results so far."""
+
+    def __init__(self, results: list[Any]) -> None:
+        super().__init__()
+        self.results = results
 
 
 def part(progress: Progress | None, index: int, count: int) -> Progress | None:

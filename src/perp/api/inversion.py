@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from perp.api.budget import Budget, Progress, Run, child, part
+from perp.api.budget import Budget, Interrupted, Progress, Run, child, part
 from perp.api.index import has_mean, tail_index
-from perp.api.tail import Interrupted
 from perp.cramer import cramer
 from perp.errors import PerpError
 from perp.kernel.bits import generators

@@ -11,6 +11,7 @@ from typing import Any
 from perp.errors import PerpError, within
 from perp.laws.spec import relative_to
 from perp.models.garch import arch, garch
+from perp.models.horizon import read_horizon
 from perp.models.model import Model
 from perp.models.perpetuity import perpetuity
 from perp.models.ruin import ruin
@@ -26,22 +27,49 @@ KINDS: dict[str, Callable[..., Model]] = {
 }
 
 
-def load_model(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
+def load_model(
+    source: str | os.PathLike[str] | Mapping[str, Any], *, horizon: object = None
+) -> Model:
     """Read a model from a YAML file, or from a mapping with the same keys.
 
-    Data files are found relative to the model file, or for a mapping to the current folder.
+    Parameters
+    ----------
+    source : path or mapping
+        Its `kind` is "perpetuity", "arch", "garch" or "ruin", and its other keys are the
+        arguments of that function. Data files are found relative to the model file, or for a
+        mapping to the current folder.
+    horizon : int, optional
+        Takes the place of the model's own `horizon`.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    PerpError
+        If the model is not valid. The message names the file, the line and the cause.
+
+    Examples
+    --------
+    >>> import perp
+    >>> model = perp.load_model({"kind": "arch", "alpha0": 1, "alpha1": "3/4", "of": "loss"})
+    >>> model.quantity
+    'stationary loss'
     """
+    if horizon is not None:
+        read_horizon(horizon)  # so that a fault in it is not blamed on the file
     if isinstance(source, Mapping):
         with relative_to(Path()):
-            return build(source)
+            return build(source, horizon)
     if not isinstance(source, str | os.PathLike):
         raise PerpError(f"expected a model file's path or a mapping, not {source!r:.80}.")
     file = YamlFile(Path(source))
     with file.located(), relative_to(file.path.parent):
-        return build(file.data)
+        return build(file.data, horizon)
 
 
-def build(spec: object) -> Model:
+def build(spec: object, horizon: object = None) -> Model:
     if not isinstance(spec, Mapping):
         raise PerpError("a model is a set of keys and values, starting with `kind: ...`.")
     kinds = [value for key, value in spec.items() if values.folded(key) == "kind"]
@@ -53,4 +81,4 @@ def build(spec: object) -> Model:
     required = [name for name, p in parameters.items() if p.default is p.empty]
     given = values.keyed(spec, ["kind", *parameters], required)
     del given["kind"]
-    return make(**given)
+    return make(**given | ({} if horizon is None else {"horizon": horizon}))

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from perp.api.budget import Progress, Seed, child, seed_sequence, whole
-from perp.api.tail import Interrupted, prepared, require_model
+from perp.api.budget import Interrupted, Progress, Seed, child, seed_sequence, whole
+from perp.api.simulated import prepared
+from perp.api.tail import require_model
 from perp.arrays import Floats, Ints
 from perp.errors import MethodError, PerpError, within
 from perp.models.model import Model

@@ -6,30 +6,27 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, overload
+from typing import overload
 
 import numpy as np
 
 from perp import solver
-from perp.api.budget import Budget, Progress, Run, Seed, child, part, positive, seed_sequence, whole
+from perp.api.budget import (
+    Budget,
+    Interrupted,
+    Progress,
+    Seed,
+    positive,
+    seed_sequence,
+    whole,
+)
+from perp.api.simulated import simulated_tails
 from perp.diagnosis import diagnose
 from perp.errors import MethodError, PerpError, within
 from perp.methods import METHODS
 from perp.models.model import Model
 from perp.reading import values
-from perp.result import Result, Traits, computed, summarise
-
-if TYPE_CHECKING:
-    from perp.samplers import Sampler
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, with the results so far."""
-
-    def __init__(self, results: list[Any]) -> None:
-        super().__init__()
-        self.results = results
+from perp.result import Result, Traits, computed
 
 
 def require_model(model: object) -> None:
@@ -40,12 +37,40 @@ def require_model(model: object) -> None:
 
 
 @overload
-def tail_probability(model: Model, level: float, method: str = ..., **options: Any) -> Result: ...
+def tail_probability(
+    model: Model,
+    level: float,
+    method: str = ...,
+    *,
+    samples: int | None = ...,
+    seconds: float | None = ...,
+    rel_error: float | None = ...,
+    rng: Seed = ...,
+    jobs: int = ...,
+    a: float = ...,
+    n_star: int | None = ...,
+    max_steps: int | None = ...,
+    c_delta: float | None = ...,
+    progress: Progress | None = ...,
+) -> Result: ...
 @overload
 def tail_probability(
-    model: Model, level: Iterable[float], method: str = ..., **options: Any
+    model: Model,
+    level: Iterable[float],
+    method: str = ...,
+    *,
+    samples: int | None = ...,
+    seconds: float | None = ...,
+    rel_error: float | None = ...,
+    rng: Seed = ...,
+    jobs: int = ...,
+    a: float = ...,
+    n_star: int | None = ...,
+    max_steps: int | None = ...,
+    c_delta: float | None = ...,
+    progress: Progress | None = ...,
 ) -> list[Result]: ...
-def tail_probability(  # type: ignore[misc]
+def tail_probability(
     model: Model,
     level: float | Iterable[float],
     method: str = "auto",
@@ -58,14 +83,61 @@ def tail_probability(  # type: ignore[misc]
     a: float = 0.9,
     n_star: int | None = None,
     max_steps: int | None = None,
+    c_delta: float | None = None,
     progress: Progress | None = None,
 ) -> Result | list[Result]:
-    """The probability that the model's quantity exceeds `level`, or a list for several levels.
+    """The probability that the model's quantity exceeds a level.
 
-    `auto` takes the solver where its error bound is small, and `mixture` otherwise. A sampler runs
-    for `samples` replicates, for `seconds` summed over its `jobs` threads, or until its standard
-    error is `rel_error` of the estimate; each applies to each level. `a` and `n_star` belong to
-    `state_independent`, and `max_steps` to `crude`. `progress` is called with the share done.
+    Parameters
+    ----------
+    model : Model
+        From `load_model`, `perpetuity`, `arch`, `garch`, `ruin` or `from_arch`.
+    level : float or sequence of floats
+        Of either sign. For `ruin` it is an initial capital.
+    method : str
+        "auto" takes "solver" where its error bound is small, and "mixture" otherwise. The others
+        are "crude", "naive", "state_independent", "state_dependent" and "regenerative".
+    samples : int, optional
+        Replicates to simulate for each level.
+    seconds : float, optional
+        Time to simulate for each level, summed over threads.
+    rel_error : float, optional
+        Stop once the error is this share of the estimate. With no budget at all, the solver aims
+        at eight digits, and a sampler stops at 0.001 or after 10 seconds.
+    rng : int, SeedSequence or Generator, optional
+        Makes a simulation repeatable.
+    jobs : int
+        Threads to simulate with.
+    a, n_star : optional
+        "state_independent" tilts up to the share `a` of the level, then takes `n_star` steps.
+    max_steps : int, optional
+        Where "crude" cuts a path off.
+    c_delta : float, optional
+        "state_dependent" tilts above this gap, in place of the paper's c_Δ.
+    progress : callable, optional
+        Called with the share of the work that is done.
+
+    Returns
+    -------
+    Result, or a list of them for a sequence of levels
+        Check `reliable` and `warnings` before you use the interval.
+
+    Raises
+    ------
+    PerpError
+        If an argument is not valid.
+    MethodError
+        If the method that was named cannot answer this model.
+
+    Examples
+    --------
+    >>> import perp
+    >>> model = perp.arch(1, 0.75, of="squared_return")
+    >>> result = perp.tail_probability(model, 1e5)
+    >>> print(f"{result.estimate:.6e}", result.method, result.reliable)
+    1.346298e-07 solver True
+    >>> [round(each.estimate, 3) for each in perp.tail_probability(model, [10, 20], rng=1)]
+    [0.068, 0.028]
     """
     require_model(model)
     with within("method"):
@@ -80,40 +152,20 @@ def tail_probability(  # type: ignore[misc]
         "a": float(a),
         "n_star": None if n_star is None else whole("n_star", n_star),
         "max_steps": None if max_steps is None else whole("max_steps", max_steps),
+        "c_delta": None if c_delta is None else positive("c_delta", c_delta),
     }
 
     results: list[Result] = []
-
     try:
         known = solved(model, levels, method, budget.rel_error)
-        for each, result in zip(levels, known, strict=True):
-            if result is None:
-                sampler = prepared(
-                    model, each, "mixture" if method == "auto" else method, **choices
-                )
-                run = Run(budget, part(progress, len(results), len(levels)))
-                try:
-                    run(sampler.run, sampler.block_size, child(seed, each))
-                except KeyboardInterrupt:
-                    results += [_summary(run, sampler, "Interrupted.")] if run.tally.count else []
-                    raise
-                result = _summary(run, sampler, *run.shortfall)
-            results.append(result)
-    except KeyboardInterrupt:
-        raise Interrupted(results) from None
+        open_levels = [each for each, result in zip(levels, known, strict=True) if result is None]
+        sampler = "mixture" if method == "auto" else method
+        simulated = simulated_tails(model, open_levels, sampler, choices, budget, seed, progress)
+        for result in known:
+            results.append(result or next(simulated))
+    except KeyboardInterrupt as stop:
+        raise Interrupted(results + getattr(stop, "results", [])) from None
     return results if several else results[0]
-
-
-def _summary(run: Run, sampler: Sampler, *notes: str) -> Result:
-    traits = replace(sampler.traits, notes=(*notes, *diagnose(sampler.model)))
-    return summarise(run.tally, traits, run.seconds)
-
-
-@lru_cache(maxsize=8)
-def prepared(model: Model, level: float, method: str, **choices: Any) -> Sampler:
-    from perp import samplers
-
-    return samplers.prepare(model, level, method, samplers.Choices(**choices))
 
 
 def solved(
@@ -123,7 +175,10 @@ def solved(
     events = [model.event(level) for level in levels]
     name = "solver" if method == "auto" else method
     traits = [
-        Traits(name, e.level, model.quantity, e.complement, notes=diagnose(model)) for e in events
+        Traits(
+            name, e.level, model.quantity, e.complement, doubts=model.doubts, notes=diagnose(model)
+        )
+        for e in events
     ]
     results: list[Result | None] = [
         None

@@ -13,11 +13,12 @@ _FLAGS = {
     "rng": "--seed",
     "rel_error": "--rel-error",
     "n_star": "--n-star",
+    "c_delta": "--c-delta",
     "max_steps": "--max-steps",
 }
 _FLAGS |= {
     name: f"--{name}"
-    for name in ("level", "probability", "method", "samples", "seconds", "jobs", "a")
+    for name in ("level", "probability", "method", "samples", "seconds", "jobs", "a", "horizon")
 }
 
 

@@ -58,6 +58,9 @@ def parser() -> argparse.ArgumentParser:
         sub._negative_number_matcher = re.compile(r"-\.?\d")
         if name != "init":
             sub.add_argument("model", type=Path, metavar="MODEL", help="a YAML model file")
+            sub.add_argument(
+                "--horizon", metavar="N", help="the number of terms, in place of the file's"
+            )
             sub.add_argument("--json", action="store_true", help="print JSON in place of text")
             sub.add_argument("--seed", type=int, metavar="K", help="make a simulation repeatable")
         return sub
@@ -78,6 +81,9 @@ def parser() -> argparse.ArgumentParser:
         "--n-star", type=float, metavar="N", help="state_independent: nominal steps after that"
     )
     paper.add_argument("--max-steps", type=float, metavar="N", help="crude: the length of a path")
+    paper.add_argument(
+        "--c-delta", type=float, metavar="C", help="state_dependent: the gap above which it tilts"
+    )
 
     quantile = command(
         "quantile", "the level with a given tail probability, and the expected shortfall"

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 import perp
-from perp.api.budget import Progress, part
-from perp.api.tail import Interrupted
+from perp.api.budget import Interrupted, Progress, part
 from perp.cli import text
 from perp.errors import PerpError, within
 from perp.models.model import Model
@@ -25,7 +24,7 @@ def run(arguments: Namespace) -> int:
     plot = getattr(arguments, "plot", None)
     if plot is not None:
         _require_drawable(plot)
-    model = perp.load_model(arguments.model)
+    model = perp.load_model(arguments.model, horizon=arguments.horizon)
     commands = {"index": _index, "tail": _tail, "quantile": _quantile, "paths": _paths}
     return commands[arguments.command](model, arguments)
 
@@ -77,7 +76,7 @@ def _index(model: Model, arguments: Namespace) -> int:
 
 def _tail(model: Model, arguments: Namespace) -> int:
     options = _budget(arguments) | {
-        name: getattr(arguments, name) for name in ("a", "n_star", "max_steps")
+        name: getattr(arguments, name) for name in ("a", "n_star", "max_steps", "c_delta")
     }
     results, status = _until_interrupted(
         lambda progress: perp.tail_probability(
@@ -167,7 +166,7 @@ def _paths(model: Model, arguments: Namespace) -> int:
         "reliable": found.reliable,
         "warnings": found.warnings,
     }
-    backward = model.forward or model.quantity.startswith("stationary")
+    backward = model.asked.backward
     _show(arguments, summary, text.paths(summary, backward))
     if arguments.plot and not status:
         from perp.report.figures.answers import draw_paths

@@ -19,6 +19,7 @@ from perp.laws.polynomials import NODES, ORDER, WEIGHTS, evaluate, invert
 GROWTH, REWARD, FLOOR = range(3)
 NEUTRAL = (1.0, 0.0, -np.inf)
 LARGEST = 1e290  # tables are clipped here, to leave room for arithmetic
+_RARE = 1e-7  # nodes lighter than this do not shape the body of a law
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,14 @@ class Draw:
         shares = np.exp(terms - top)
         total = shares.sum()
         return float(top + np.log(total)), float(np.sum(shares * log_discounts) / total)
+
+    def trimmed(self, column: int) -> tuple[float, float]:
+        """A column's mean and variance, without the pieces of a continuous law's far tails."""
+        weights, columns = self.nodes
+        usual = weights > (0 if self.discrete else _RARE)
+        values = np.clip(columns[column, usual], -1e150, 1e150)
+        mean = np.average(values, weights=weights[usual])
+        return float(mean), float(np.average((values - mean) ** 2, weights=weights[usual]))
 
     def take(self, pieces: Ints | Mask) -> Draw:
         """The chosen pieces, with their masses as they are."""

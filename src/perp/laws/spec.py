@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from perp.arrays import Frozen
 from perp.errors import PerpError, unknown, within
 from perp.laws import law
 from perp.reading import values
@@ -52,23 +53,39 @@ def relative_to(path: Path) -> Iterator[Folder]:
 
 def read_law(key: str, spec: object) -> law.Law:
     with within(key):
-        if isinstance(spec, str):
-            if values.folded(spec) in _ALIASES or values.folded(spec) == "norm":
-                return _named({"law": spec}, spec)
-            return law.as_law(values.number(spec))
-        if isinstance(spec, list | tuple):
-            return law.as_law(values.numbers(spec))
-        if not isinstance(spec, Mapping):
-            return law.as_law(spec)
+        return any_law(spec)
+
+
+def any_law(spec: object) -> law.Law:
+    if (frozen := scipy_law(spec)) is not None:
+        try:
+            return law.as_law(frozen)
+        except (TypeError, IndexError, OverflowError) as error:
+            cause = f"SciPy cannot use these parameters of {frozen.dist.name}: {error}"
+            raise PerpError(cause) from None
+    if isinstance(spec, str):
+        return law.as_law(values.number(spec))
+    if isinstance(spec, list | tuple):
+        return law.as_law(values.numbers(spec))
+    if not isinstance(spec, Mapping):
+        return law.as_law(spec)
+    if "file" in map(values.folded, spec):
+        return data_column(spec)
+    return _listed(values.keyed(spec, ["values", "probabilities", "law", "file"], ["values"]))
+
+
+def scipy_law(spec: object) -> Frozen | None:
+    """The frozen SciPy law that `spec` is or names, if any."""
+    if isinstance(spec, str) and values.folded(spec) in ("norm", *_ALIASES):
+        return _named({"law": spec}, spec)
+    if isinstance(spec, Mapping):
         given = {values.folded(name): value for name, value in spec.items()}
-        if "law" in given:
-            return _named(spec, given["law"])
-        if "file" in given:
-            return _column(values.keyed(spec, ["file", "column", "decimal"]))
-        return _listed(values.keyed(spec, ["values", "probabilities", "law", "file"], ["values"]))
+        return _named(spec, given["law"]) if "law" in given else None
+    named = isinstance(getattr(spec, "dist", None), stats.rv_continuous | stats.rv_discrete)
+    return spec if named else None
 
 
-def _named(spec: Mapping[Any, Any], written: object) -> law.Law:
+def _named(spec: Mapping[Any, Any], written: object) -> Frozen:
     families = {
         name: family
         for name, family in vars(stats).items()
@@ -86,7 +103,7 @@ def _named(spec: Mapping[Any, Any], written: object) -> law.Law:
     if "scale" in parameters:
         values.bounded("scale", parameters["scale"], least=0, strict=True)
     try:
-        return law.as_law(family(**parameters))
+        return family(**parameters)
     except (TypeError, IndexError, OverflowError) as error:
         raise PerpError(f"SciPy cannot use these parameters of {name}: {error}") from None
 
@@ -104,7 +121,9 @@ def _listed(given: dict[str, Any]) -> law.Law:
     return law.Discrete(atoms[mass > 0], mass[mass > 0])
 
 
-def _column(given: dict[str, Any]) -> law.Law:
+def data_column(spec: object) -> law.Discrete:
+    """The rows of a column in a data file, equally likely."""
+    given = values.keyed(spec, ["file", "column", "decimal"])
     if not isinstance(given["file"], str) or "\0" in given["file"]:
         raise PerpError("expected the path of a CSV file.", "file")
     if given.get("decimal") not in (None, ".", ","):

@@ -29,52 +29,80 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The first draw holds the discount. The reward precedes the floor."""
+    """Independent draws, in the order in which they act on the gap.
+
+    The discount comes first, then the reward, then the floor; laws that are drawn together share a
+    draw. A reward that is paid in `advance` comes before the discount.
+    """
 
     groups: list[dict[int, Part]]
+    advance: bool = False
     _tilts: dict[float, tuple[Draw, ...]] = field(default_factory=dict, repr=False)
 
     @cached_property
     def draws(self) -> tuple[Draw, ...]:
-        return tuple(_draw(parts) for parts in self.groups)
+        return tuple(_draw(parts, self.advance) for parts in self.groups)
+
+    @cached_property
+    def lead(self) -> int:
+        """Which draw holds the discount."""
+        return next(index for index, parts in enumerate(self.groups) if GROWTH in parts)
+
+    @property
+    def discount(self) -> Draw:
+        return self.draws[self.lead]
 
     @property
     def _family(self) -> Family | None:
-        return self.groups[0][GROWTH].family
+        return self.groups[self.lead][GROWTH].family
 
     def log_moment(self, power: float) -> tuple[float, float]:
         """χ(s) = log E[A**s; A > 0] and its derivative, at s = `power`."""
-        if self._family is None or power >= self.draws[0].discount_limit:
-            return self.draws[0].log_moment(power)
+        if self._family is None or power >= self.discount.discount_limit:
+            return self.discount.log_moment(power)
         return float(self._family.log_moment(power)), float(self._family.slope(power))
 
     def tilted(self, power: float) -> tuple[Draw, ...]:
         """The draws under the law reweighted by A**power."""
         if power not in self._tilts:
-            first = self.draws[0]
+            first = self.discount
             if self._family is not None:
-                first = _continuous(self.groups[0], self._family.tilted(power), SHALLOW)
+                first = _continuous(
+                    self.groups[self.lead], self._family.tilted(power), SHALLOW, self.advance
+                )
             elif np.isfinite(first.bounds[GROWTH, 0]):
                 first = first.tilted(power)
-            self._tilts[power] = (first, *self.draws[1:])
+            self._tilts[power] = (*self.draws[: self.lead], first, *self.draws[self.lead + 1 :])
         return self._tilts[power]
 
     @cached_property
     def mean_log_discount(self) -> float:
-        weights, columns = self.draws[0].nodes
+        weights, columns = self.discount.nodes
         return -np.inf if np.isinf(columns[GROWTH, weights > 0]).any() else self.log_moment(0)[1]
+
+    @cached_property
+    def mean_reward(self) -> float:
+        """E B, for a step with no discount; infinite if the upper tail has no mean."""
+        if min(draw.term_limit for draw in self.draws) <= 1:
+            return np.inf
+        return float(sum(np.sum(d.nodes[0] * d.nodes[1][REWARD]) for d in self.draws))
+
+    @cached_property
+    def reward_spread(self) -> float:
+        """The standard deviation of B, without the rare values that could make it infinite."""
+        return float(np.sqrt(sum(draw.trimmed(REWARD)[1] for draw in self.draws)))
 
     @cached_property
     def vanishing(self) -> float:
         """The chance that A is 0."""
-        weights, columns = self.draws[0].nodes
+        weights, columns = self.discount.nodes
         return float(weights[columns[GROWTH] >= LARGEST].sum())
 
     @cached_property
     def bounds(self) -> Floats:
         """The least and greatest growth, reward and floor."""
         each = np.array([draw.bounds for draw in self.draws])
-        return np.stack([each[0, GROWTH], each[:, REWARD].sum(0), each[:, FLOOR].max(0)])
+        return np.stack([each[self.lead, GROWTH], each[:, REWARD].sum(0), each[:, FLOOR].max(0)])
 
     @cached_property
     def typical_reward(self) -> float:
@@ -88,12 +116,15 @@ class Step:
         return float(total)
 
 
-def make_step(growth: Part, reward: Part, floor: Part | None = None) -> Step:
+def make_step(growth: Part, reward: Part, floor: Part | None = None, advance: bool = False) -> Step:
     """Gather the columns that are drawn together, and tabulate each draw."""
     if isinstance(growth.law, OfDiscount):
         raise PerpError("expected a law, not a function.", growth.key)
     groups = [{GROWTH: growth}]
-    for column, part in ((REWARD, reward), (FLOOR, floor)):
+    early = advance and not _tied(reward, (GROWTH, growth))
+    if early:
+        groups.insert(0, {REWARD: reward})
+    for column, part in ((REWARD, None if early else reward), (FLOOR, floor)):
         if part is None:
             continue
         if isinstance(part.law, Discrete) and part.law.constant:
@@ -105,12 +136,13 @@ def make_step(growth: Part, reward: Part, floor: Part | None = None) -> Step:
         elif tied[0] is groups[-1]:
             groups[-1][column] = part
         else:
+            one, other = ("reward", "discount") if early else ("discount", "reward")
             raise PerpError(
-                "a floor that is drawn with the discount needs a reward that is constant or "
-                "drawn with it too.",
+                f"a floor that is drawn with the {one} needs a {other} that is "
+                f"{'' if early else 'constant or '}drawn with it too.",
                 part.key,
             )
-    step = Step(groups)
+    step = Step(groups, advance)
     _ = step.draws  # tabulate now, so that a bad law is reported with its key
     return step
 
@@ -133,7 +165,7 @@ def _tied(part: Part, other: tuple[int, Part]) -> bool:
     return True
 
 
-def _columns(parts: dict[int, Part], driver: Floats) -> Floats:
+def _columns(parts: dict[int, Part], driver: Floats, advance: bool) -> Floats:
     """All three columns, given values of the group's first law."""
     columns = np.empty((3, *driver.shape))
     for column in (GROWTH, REWARD, FLOOR):
@@ -146,21 +178,25 @@ def _columns(parts: dict[int, Part], driver: Floats) -> Floats:
             columns[column] = part.law.function(1 / columns[GROWTH])
         else:
             columns[column] = part.transform(part.law.values[: 1 if part.law.constant else None])
+    if advance and GROWTH in parts and REWARD in parts:
+        # (z - B)·growth is z·growth - B·growth, as long as neither product overflows.
+        columns[GROWTH] = np.minimum(columns[GROWTH], LARGEST**0.5)
+        columns[REWARD] *= columns[GROWTH]
     return columns
 
 
-def _continuous(parts: dict[int, Part], law: Frozen, depth: float) -> Draw:
-    return tabulate(law, lambda driver: _columns(parts, driver), depth)
+def _continuous(parts: dict[int, Part], law: Frozen, depth: float, advance: bool) -> Draw:
+    return tabulate(law, lambda driver: _columns(parts, driver, advance), depth)
 
 
-def _draw(parts: dict[int, Part]) -> Draw:
+def _draw(parts: dict[int, Part], advance: bool) -> Draw:
     lead = next(iter(parts.values()))
     with within(lead.key):
         if isinstance(lead.law, Continuous):
-            return _continuous(parts, lead.law.frozen, DEEP)
+            return _continuous(parts, lead.law.frozen, DEEP, advance)
     assert isinstance(lead.law, Discrete)
     with quietly():
-        columns = _columns(parts, lead.law.values)
+        columns = _columns(parts, lead.law.values, advance)
     for column, part in parts.items():
         if column != GROWTH and not np.isfinite(columns[column]).all():
             raise PerpError("the function gives values that are not finite.", part.key)

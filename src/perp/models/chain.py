@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from perp.arrays import Floats
-from perp.laws.draw import FLOOR, GROWTH, REWARD, Draw
+from perp.laws.draw import GROWTH, REWARD
 from perp.laws.step import Step
+from perp.models.horizon import Horizon
+from perp.models.support import Extreme, tied_bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +26,22 @@ class Chain:
     transition: Floats
     start: int
     recurrent: int
+    horizon: Horizon | None = None  # it counts every step, a first one of its own too
 
     @property
     def size(self) -> int:
         return len(self.steps)
+
+    @cached_property
+    def entered(self) -> list[Step]:
+        """The steps that a path from the start can take, within the horizon if there is one."""
+        bounded = self.horizon is not None and not self.horizon.lasting
+        terms = self.horizon.last if self.horizon is not None and bounded else self.size
+        seen, front = np.zeros(self.size, dtype=bool), np.arange(self.size) == self.start
+        for _ in range(min(terms, self.size)):
+            front = self.transition[front].any(axis=0) & ~seen
+            seen |= front
+        return [step for step, taken in zip(self.steps, seen, strict=True) if taken]
 
     @cached_property
     def least_reward(self) -> float:
@@ -40,65 +54,30 @@ class Chain:
     @cached_property
     def has_atoms(self) -> bool:
         """Whether D may equal some value with positive probability."""
-        return any(step.draws[0].discrete or step.vanishing > 1e-6 for step in self.steps)
+        lumpy = any(
+            step.discount.discrete or step.draws[0].discrete or step.vanishing > 1e-6
+            for step in self.steps
+        )
+        return lumpy or self.horizon is not None
+
+    @cached_property
+    def undiscounted(self) -> bool:
+        """Whether A is always 1, so that the partial sums are a random walk."""
+        return all(np.all(step.bounds[GROWTH] == 1) for step in self.steps)
 
     @cached_property
     def support(self) -> tuple[float, float]:
         """Bounds on D from the start state. They hold, but need not be attained."""
-        least, greatest = self._extreme(upper=False), self._extreme(upper=True)
+        lower, upper = (Extreme(self.steps, self.transition, sign) for sign in (-1.0, 1.0))
+        if self.horizon is not None:
+            return lower.finite(self.horizon, self.start), upper.finite(self.horizon, self.start)
+        rising = self.least_reward >= 0
+        least, greatest = (float(end.infinite(rising)[self.start]) for end in (lower, upper))
         first, *others = self.steps[0].draws
         if self.size > 1 or others or first.bounds[REWARD, 0] == first.bounds[REWARD, 1]:
             return least, greatest
-        low, high = _tied_bounds(first)
+        low, high = tied_bounds(first)
         return max(least, low), min(greatest, high)
-
-    def _extreme(self, upper: bool) -> float:
-        bounds = np.array([step.bounds for step in self.steps])
-        sign, side = (1.0, 1) if upper else (-1.0, 0)
-        reward, floor = bounds[:, REWARD, side], bounds[:, FLOOR, side]
-        reachable, value = self.transition > 0, np.zeros(self.size)
-        mark, moved = value, np.inf
-        with np.errstate(all="ignore"):
-            for count in range(1, int(np.clip(2e8 / self.size**2, 0, 40_000))):
-                inner = (reward + np.maximum(value, floor))[:, None]
-                # A discount of 0, or nothing to discount, gives 0 whatever the other factor.
-                corners = np.nan_to_num(inner / bounds[:, GROWTH], posinf=np.inf, neginf=-np.inf)
-                entered = (sign * corners).max(axis=1)
-                value, before = sign * np.where(reachable, entered, -np.inf).max(axis=1), value
-                if np.array_equal(value, before):
-                    return float(value[self.start])
-                if count % (4 * self.size + 60) == 0:
-                    moved, earlier = np.abs(value - mark).max(), moved
-                    if not moved < earlier:
-                        break
-                    mark = value
-        # Without negative rewards the iterates rise, so each is a lower bound.
-        rising = not upper and self.least_reward >= 0
-        return float(value[self.start]) if rising else sign * np.inf
-
-
-def _tied_bounds(draw: Draw) -> tuple[float, float]:
-    """Bounds on D when the reward comes with the discount, and may cancel its growth.
-
-    No step takes D past c if B <= c·(1/A - 1) for every pair, nor below c if B >= c·(1/A - 1).
-    """
-    growth, reward, floor = draw.nodes[1][:, np.isfinite(draw.nodes[1][GROWTH])]
-    rise, bounds = growth - 1, []
-    shrinks, grows = rise > 1e-6, rise < -1e-6
-    for sign in (-1.0, 1.0):
-        c = np.max(sign * reward[shrinks] / rise[shrinks], initial=-np.inf)
-        if sign > 0:
-            c = np.max((reward + floor) / growth, initial=c)
-        if draw.bounds[GROWTH, 1] == np.inf and draw.discrete:
-            c = max(c, 0)
-        c = float(f"{c:.10g}")
-        slack = 1e-9 * (np.abs(reward) + abs(c) * growth) if np.isfinite(c) else np.nan
-        holds = grows.any() and np.isfinite(c) and np.all(sign * reward <= c * rise + slack)
-        bounds.append(sign * (c if holds else np.inf))
-    low, high = bounds
-    # A continuous law is seen only at its nodes, and c is rounded.
-    margin = 0.0 if low == high else 1e-9 if draw.discrete else 1e-3
-    return low - margin * abs(low), high + margin * abs(high)
 
 
 def stationary_law(transition: Floats) -> Floats:

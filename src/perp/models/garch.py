@@ -9,6 +9,7 @@ above x is omega + D, times Z²·1{Z > 0}, above x²: a perpetuity with a first 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,18 +21,26 @@ from perp.laws import families, law
 from perp.laws.spec import read_law
 from perp.laws.step import Part, Step, make_step
 from perp.laws.tails import quietly
+from perp.models.horizon import Horizon, read_horizon
 from perp.models.model import Model, Quantity
 from perp.reading import values
 
 QUANTITIES = ("variance", "return", "loss", "squared_return")
 
 
-def arch(alpha0: float | str, alpha1: float | str, *, of: str) -> Model:
+def arch(
+    alpha0: float | str,
+    alpha1: float | str,
+    *,
+    of: str,
+    horizon: object = None,
+    next_variance: float | str | None = None,
+) -> Model:
     """σ² = alpha0 + alpha1·r², with normal noise, and the tail `of` one of its quantities."""
     omega = values.bounded("alpha0", alpha0, least=0, strict=True)
     alpha = values.bounded("alpha1", alpha1, least=0)
     limit = 2 * np.exp(np.euler_gamma)
-    model = _reduce(omega, alpha, 0, 0, None, of)
+    model = _reduce(omega, alpha, 0, 0, None, of, _days(horizon, next_variance, omega))
     return model.require_convergence(f"An ARCH model needs alpha1 < {limit:.4g}.")
 
 
@@ -43,6 +52,8 @@ def garch(
     gamma: float | str = 0,
     noise: object = None,
     of: str,
+    horizon: object = None,
+    next_variance: float | str | None = None,
 ) -> Model:
     """GARCH(1, 1), or GJR with `gamma`, and the tail `of` one of its stationary quantities.
 
@@ -55,9 +66,25 @@ def garch(
     # A fit may leave alpha + gamma a rounding error below 0.
     leverage = max(values.bounded("gamma", gamma, least=-shock - 1e-9), -shock)
     given = None if noise is None else read_law("noise", noise)
-    return _reduce(reward, shock, memory, leverage, given, of).require_convergence(
+    days = _days(horizon, next_variance, reward)
+    return _reduce(reward, shock, memory, leverage, given, of, days).require_convergence(
         "A GARCH model is stationary only if E log(beta + alpha·Z²) < 0: lower alpha or beta."
     )
+
+
+def _days(horizon: object, next_variance: object, omega: float) -> Horizon | None:
+    """The days until the one asked about. Day 1's variance is omega plus the sum of no terms."""
+    days = read_horizon(horizon)
+    if days is None and next_variance is None:
+        return None
+    if days is None:
+        raise PerpError("is the variance of day 1, so it needs a `horizon`.", "next_variance")
+    if next_variance is None:
+        raise PerpError("needs `next_variance`, the known variance of day 1's return.", "horizon")
+    if days.hazard[0] > 0:
+        raise PerpError("names a day, so it must be at least 1, but this law can be 0.", "horizon")
+    variance = values.bounded("next_variance", next_variance, least=0, strict=True)
+    return replace(days, terminal=variance - omega)
 
 
 def _standardiser(noise: law.Law) -> Callable[[Floats], Floats]:
@@ -80,7 +107,13 @@ def _standardiser(noise: law.Law) -> Callable[[Floats], Floats]:
 
 
 def _reduce(
-    omega: float, alpha: float, beta: float, gamma: float, noise: law.Law | None, of: str
+    omega: float,
+    alpha: float,
+    beta: float,
+    gamma: float,
+    noise: law.Law | None,
+    of: str,
+    days: Horizon | None,
 ) -> Model:
     with within("of"):
         of = values.choice("quantity", of, QUANTITIES)
@@ -103,18 +136,27 @@ def _reduce(
     else:
         main = step(lambda z: beta + _times(alpha + gamma * (z < 0), z**2))
 
+    name, notes = of.replace("_", " "), []
+    if days is None:
+        name = f"stationary {name}"
+    else:
+        name += f" on day {days.fixed:,}" if days.fixed else f" at the end of {days.words('day')}"
+        notes = [f"This is the {name} alone, not the sum over the days until then."] * (
+            days.fixed != 1
+        )
     if of == "variance":
-        asked = Quantity("stationary variance", shift=omega)
+        asked, days = Quantity(name, shift=omega), days and days.shortened()
     elif of == "squared_return" and plain_arch:
         # The paper's reduction: alpha·r² is D itself.
-        asked = Quantity("stationary squared return", scale=alpha)
+        asked = Quantity(name, scale=alpha)
     elif of == "squared_return":
-        asked = Quantity("stationary squared return", first=step(np.square))
+        asked = Quantity(name, first=step(np.square))
     else:
         up, down = step(lambda z: np.maximum(z, 0) ** 2), step(lambda z: np.minimum(z, 0) ** 2)
         first, mirror = (up, down) if of == "return" else (down, up)
-        asked = Quantity(f"stationary {of}", power=2, first=first, mirror=mirror)
-    return Model(("all",), (main,), np.ones((1, 1)), 0, asked)
+        asked = Quantity(name, power=2, first=first, mirror=mirror)
+    asked = replace(asked, backward=True)
+    return Model(("all",), (main,), np.ones((1, 1)), 0, asked, horizon=days, notes=tuple(notes))
 
 
 def _times(factor: Floats, square: Floats) -> Floats:

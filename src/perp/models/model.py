@@ -14,6 +14,7 @@ from perp.errors import PerpError
 from perp.laws.draw import FLOOR
 from perp.laws.step import Step
 from perp.models.chain import Chain, stationary_law
+from perp.models.horizon import Horizon
 
 Size = TypeVar("Size", float, Floats)
 
@@ -32,6 +33,7 @@ class Quantity:
     shift: float = 0.0
     first: Step | None = None
     mirror: Step | None = None
+    backward: bool = False  # whether the terms run back in time from the present
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,9 @@ class Event:
     def absorbing(self) -> bool:
         """Whether a negative gap settles the event, because no later term can undo it."""
         floored = all(step.bounds[FLOOR, 0] >= 0 for step in self.chain.steps)
-        return self.chain.least_reward >= 0 or (floored and self.gap >= 0)
+        horizon = self.chain.horizon
+        rising = self.chain.least_reward >= 0 and (horizon is None or horizon.terminal >= 0)
+        return rising or (floored and self.gap >= 0)
 
     @property
     def certain(self) -> float | None:
@@ -74,6 +78,9 @@ class Model:
     start: int | None = field(repr=False)  # None for the stationary law
     asked: Quantity
     forward: bool = field(default=False, repr=False)  # `transition` is then already reversed
+    horizon: Horizon | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)  # warnings that every answer carries
+    doubts: tuple[str, ...] = field(default=(), repr=False)  # the same, and it is not reliable
 
     @property
     def quantity(self) -> str:
@@ -92,13 +99,24 @@ class Model:
         return float(np.sum(self.stationary * [step.mean_log_discount for step in self.steps]))
 
     def require_convergence(self, advice: str) -> Model:
-        if self.drift > -1e-12:
-            shown = f"{self.drift:+.3g}" if self.drift > 1e-12 else "0"
+        """Refuse a sum that is infinite: one with no horizon, whose terms do not die out."""
+        if self.horizon is not None or self.drift < -1e-12:
+            return self
+        if self.chain.undiscounted and all(step.bounds[FLOOR, 0] > -np.inf for step in self.steps):
+            # The sum is then the maximum of a random walk, which is finite if the walk sinks.
+            mean = float(np.sum(self.stationary * [step.mean_reward for step in self.steps]))
+            if mean < -1e-9 * self.chain.typical_reward or self.chain.support[1] < np.inf:
+                return self
             raise PerpError(
-                f"the sum diverges (it is infinite), because the mean log discount is {shown}. "
-                + advice
+                "the sum diverges (it is infinite): nothing is discounted, and the mean of a term "
+                f"is {round(mean, 9) + 0:.3g}. It must be negative (premiums above claims), "
+                "or give a `horizon`."
             )
-        return self
+        shown = f"{self.drift:+.3g}" if self.drift > 1e-12 else "0"
+        raise PerpError(
+            f"the sum diverges (it is infinite), because the mean log discount is {shown}. "
+            f"{advice} With a `horizon` it need not converge."
+        )
 
     @cached_property
     def chain(self) -> Chain:
@@ -112,7 +130,7 @@ class Model:
         size = len(self.steps)
         start = 0 if size == 1 else self.start
         if first is None and start is not None:
-            return Chain(self.steps, self.transition, start, size)
+            return Chain(self.steps, self.transition, start, size, self.horizon)
         # Nothing enters the last state, so its step is a stand-in.
         extra = (self.steps[0],) if first is None else (first, self.steps[0])
         matrix = np.zeros((size + len(extra),) * 2)
@@ -120,7 +138,7 @@ class Model:
         matrix[size, :size] = self.stationary if start is None else self.transition[start]
         if first is not None:
             matrix[size + 1, size] = 1
-        return Chain(self.steps + extra, matrix, len(matrix) - 1, size)
+        return Chain(self.steps + extra, matrix, len(matrix) - 1, size, self.horizon)
 
     def event(self, level: float) -> Event:
         asked = self.asked

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from perp.arrays import Floats
-from perp.errors import PerpError, unknown, within
+from perp.errors import PerpError, within
 from perp.laws import families, law
 from perp.laws.spec import read_law, require_above
 from perp.laws.step import Part, Step, make_step
-from perp.models.chain import stationary_law
+from perp.models.horizon import read_horizon
 from perp.models.model import Model, Quantity
+from perp.models.regimes import read_regimes
 from perp.reading import values
-
-MAX_STATES = 256
-_STEP_KEYS = ("discount", "log_discount", "reward", "floor")
 
 
 def perpetuity(
@@ -31,41 +27,79 @@ def perpetuity(
     transition: object = None,
     start: object = None,
     time: str = "backward",
+    horizon: object = None,
+    terminal: float | str | None = None,
+    timing: str = "end",
 ) -> Model:
-    """D = A₁(B₁ + A₂(B₂ + …)), with `discount` A, `reward` B and an optional `floor` C.
+    """The perpetuity D = A(B + max(D′, C)), where D′ is a copy of D.
 
-    Each law is a number, a frozen `scipy.stats` law, an array, or a mapping as in a model file.
-    `reward` and `floor` may be functions of the discount. With `states`, each state gives its
-    own laws, which apply on entering it; laws given outside `states` apply to all of them.
+    Without a floor that is D = A₁(B₁ + A₂(B₂ + …)). Each law is a number, a `scipy.stats` law, an
+    array of equally likely values, or a mapping as in a model file.
+
+    Parameters
+    ----------
+    discount, log_discount : law
+        The law of A ≥ 0, or of log A. Give exactly one.
+    reward : law or callable
+        The law of B, of either sign, or a vectorised function of the same step's discount.
+    floor : law or callable, optional
+        The law of C. By default there is no floor.
+    states : list of mappings, optional
+        Regimes, each with a `name` and the laws that apply on entering it. A law given outside
+        `states` applies to all of them.
+    transition : matrix, optional
+        A row of probabilities for each state, in the order of the sum's terms.
+    start : str, optional
+        The state before the first term. By default it is drawn from the stationary law.
+    time : {"backward", "forward"}
+        With "forward", `transition` runs in calendar time, and the quantity is
+        Vₙ = Aₙ(Bₙ + Vₙ₋₁).
+    horizon : int, law or mapping, optional
+        The number of terms: a whole number, a law on whole numbers, or
+        ``{"life_table": file, "column": "qx", "age": 65}``. By default the sum is infinite.
+    terminal : float, optional
+        With a horizon, the value of the sum of no terms. By default 0.
+    timing : {"end", "start"}
+        With "start" the reward is not discounted: D = B + A·max(D′, C).
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    PerpError
+        If a law is not valid, or the sum has no horizon and diverges.
+
+    Examples
+    --------
+    >>> import perp
+    >>> model = perp.perpetuity(log_discount={"law": "norm", "loc": -0.05, "scale": 0.2}, reward=1)
+    >>> round(perp.tail_index(model), 6)
+    2.5
     """
-    shared = dict(zip(_STEP_KEYS, (discount, log_discount, reward, floor), strict=True))
-    shared = {key: value for key, value in shared.items() if value is not None}
     with within("time"):
         forward = values.choice("direction", time, ["backward", "forward"]) == "forward"
-    asked = Quantity("stationary value V" if forward else "perpetuity D")
-    if states is None:
-        if transition is not None or start is not None:
-            raise PerpError("needs `states`.", "start" if transition is None else "transition")
-        model = Model(("all",), (_step(shared),), np.ones((1, 1)), 0, asked, forward)
+    advance = in_advance(timing)
+    terms = read_horizon(horizon, terminal, advance)
+    laws = {"discount": discount, "log_discount": log_discount, "reward": reward, "floor": floor}
+    regimes = read_regimes(
+        laws, lambda given: _step(given, advance), states, transition, start, forward
+    )
+    if terms is None:
+        name = "stationary value V" if forward else "perpetuity D"
     else:
-        with within("states"):
-            names, laws = _states(states, shared)
-        with within("transition"):
-            matrix = _transition(transition, names)
-        with within("start"):
-            first = _start(start, names, forward)
-        if forward:
-            weights = stationary_law(matrix)
-            matrix = matrix.T * weights / weights[:, None]
-        steps = []
-        for index, given in enumerate(laws):
-            with within("states", index):
-                steps.append(_step(given))
-        model = Model(names, tuple(steps), matrix, first, asked, forward)
+        name = f"{'value V after' if forward else 'sum D over'} {terms.words('term')}"
+    model = Model(*regimes, Quantity(name, backward=forward), forward, terms)
     return model.require_convergence("It must be negative.")
 
 
-def _step(given: dict[str, Any]) -> Step:
+def in_advance(timing: object) -> bool:
+    with within("timing"):
+        return values.choice("timing", timing, ["end", "start"]) == "start"
+
+
+def _step(given: dict[str, Any], advance: bool) -> Step:
     if ("discount" in given) == ("log_discount" in given):
         raise PerpError("give exactly one of `discount` and `log_discount`.")
     if "reward" not in given:
@@ -81,70 +115,6 @@ def _step(given: dict[str, Any]) -> Step:
         growth = Part(
             key, driver, lambda y: np.exp(-y), frozen and families.of_log_discount(frozen)
         )
-    rest = [
-        Part(name, read_law(name, given[name])) for name in ("reward", "floor") if name in given
-    ]
-    return make_step(growth, *rest)
-
-
-def _states(states: object, shared: dict[str, Any]) -> tuple[tuple[str, ...], list[dict[str, Any]]]:
-    if isinstance(states, str) or not isinstance(states, Sequence) or not states:
-        raise PerpError("expected a list of states, each with a discount and a reward.")
-    if len(states) > MAX_STATES:
-        raise PerpError(f"there are {len(states)} states, and the limit is {MAX_STATES}.")
-    names: list[str] = []
-    laws = []
-    for index, state in enumerate(states):
-        with within(index):
-            given = values.keyed(state, ["name", *_STEP_KEYS])
-            name = given.pop("name", index + 1)
-            if not isinstance(name, str | int | float):
-                raise PerpError("a name must be text.", "name")
-            if values.folded(name) in [*map(values.folded, names), "stationary"]:
-                raise PerpError(f"the name {name!r} is taken.", "name")
-            for key in given.keys() & shared.keys():
-                raise PerpError("is given both here and for all states.", key)
-            names.append(str(name).strip())
-            laws.append(shared | given)
-    return tuple(names), laws
-
-
-def _transition(rows: Any, names: tuple[str, ...]) -> Floats:
-    size = len(names)
-    if isinstance(rows, str | Mapping) or not isinstance(rows, Collection) or len(rows) != size:
-        raise PerpError(f"expected {size} rows of {size} probabilities, one row for each state.")
-    matrix = np.empty((size, size))
-    for index, row in enumerate(rows):
-        with within(index):
-            entries = values.numbers(row)
-            if len(entries) != size:
-                raise PerpError(
-                    f"this row has {len(entries)} entries, but there are {size} states."
-                )
-            if abs(sum(entries) - 1) > 1e-9:
-                raise PerpError(
-                    f"the row of state {names[index]!r} sums to {sum(entries):.10g}, not 1. "
-                    "Fractions such as 1/3 are exact."
-                )
-            matrix[index] = law.probabilities(entries)
-    count, label = connected_components(matrix > 0, connection="strong")
-    if count > 1:
-        # Some class is closed: nothing outside it can be reached from within.
-        closed = next(c for c in range(count) if not matrix[label == c][:, label != c].any())
-        inside, outside = names[np.argmax(label == closed)], names[np.argmax(label != closed)]
-        raise PerpError(
-            f"the chain is reducible: state {outside!r} cannot be reached from {inside!r}. "
-            "Every state must lead to every other. To end the sum, use a discount of 0."
-        )
-    return matrix
-
-
-def _start(start: object, names: tuple[str, ...], forward: bool) -> int | None:
-    if start is None or values.folded(start) == "stationary":
-        return None
-    if forward:
-        raise PerpError("with `time: forward` the process is stationary, so leave `start` out.")
-    known = [values.folded(name) for name in names]
-    if values.folded(start) not in known:
-        raise PerpError(unknown("state", start, [*names, "stationary"]))
-    return known.index(values.folded(start))
+    reward = Part("reward", read_law("reward", given["reward"]))
+    floor = Part("floor", read_law("floor", given["floor"])) if "floor" in given else None
+    return make_step(growth, reward, floor, advance)

@@ -37,6 +37,7 @@ class Choices:
     a: float = 0.9
     n_star: int | None = None
     max_steps: int | None = None
+    c_delta: float | None = None
 
 
 class Sampler(ABC):
@@ -57,6 +58,7 @@ class Sampler(ABC):
             model.quantity,
             self.event.complement,
             unseen=self.cramer.beyond_floats,
+            doubts=model.doubts,
         )
         with one_thread():
             self.prepare()
@@ -110,8 +112,12 @@ class Sampler(ABC):
     def require_suited(cls, chain: Chain) -> None:
         """Raise MethodError if the method cannot run on this chain."""
         analysis = cramer(chain)
+        if chain.horizon is not None:
+            raise cls.unsuited("it is built for the infinite sum, and the model has a horizon")
         if not cls.needs_root:
             return
+        if any(step.lead for step in chain.steps):
+            raise cls.unsuited("it takes the discount before the reward, not `timing: start`")
         if analysis.root is None:
             raise cls.unsuited("it tilts by the Cramér root, and the model has none")
         if analysis.kesten is None:

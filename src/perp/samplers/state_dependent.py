@@ -29,3 +29,5 @@ class StateDependent(UntilCrossing):
         level = abs(self.event.level)
         constants = lyapunov(self.cramer, self.tilt, self.event.gap, 1 / level if level else 0.0)
         self.tilt_above = constants.tilt_above
+        if self.choices.c_delta is not None:
+            self.tilt_above = constants.tilt_above * (self.choices.c_delta / constants.c_delta)

@@ -31,7 +31,7 @@ def _least_handover(analysis: Cramer) -> float:
         return np.inf
     gap = 10 * max(tilt.power, 2) * scale
     for step in analysis.chain.steps:
-        first = step.draws[0]
+        first = step.discount
         if first.bounds[GROWTH, 0] < np.inf:  # a discount that is always 0 has no tilt
             order = np.argsort(first.values[GROWTH, :, 0])
             leap = order[np.searchsorted(np.cumsum(first.tilted_mass(tilt.power)[order]), 2e-3)]

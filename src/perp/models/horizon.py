@@ -1,0 +1,187 @@
+"""How many terms the sum has: a fixed number, a law on whole numbers, or a remaining lifetime.
+
+All three are held as a hazard, the chance that the sum ends after k terms given that it has come
+that far. The last hazard holds for every later k, so a geometric law needs just two entries.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from perp.arrays import Floats, Frozen
+from perp.errors import PerpError, within
+from perp.laws import law, spec
+from perp.laws.tails import quietly
+from perp.reading import values
+
+MAX_TERMS = 20_000  # eighty years of trading days
+NEGLIGIBLE = 1e-30  # a law is followed term by term until this little of it is left
+_AGE_COLUMNS = ("age", "x")
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """`hazard[k]` is P(N = k | N ≥ k) for the number of terms N, and `terminal` is D₀."""
+
+    hazard: Floats
+    terminal: float = 0.0
+    fixed: int | None = None  # N, if it is not random
+    age: int | None = None  # today's, if N is a lifetime
+    notes: tuple[str, ...] = ()
+
+    @property
+    def last(self) -> int:
+        """The number of terms from which on the hazard is constant."""
+        return len(self.hazard) - 1
+
+    @property
+    def lasting(self) -> float:
+        """The chance of one more term, from then on. It is 0 if N is bounded."""
+        return float(1 - self.hazard[-1])
+
+    @cached_property
+    def reaching(self) -> Floats:
+        """P(N ≥ k), for k up to `last`."""
+        return np.append(1, np.cumprod(1 - self.hazard[:-1]))
+
+    @property
+    def mean(self) -> float:
+        beyond = self.reaching[-1] * self.lasting / self.hazard[-1]
+        return float(self.reaching[1:].sum() + beyond)
+
+    def words(self, unit: str) -> str:
+        """Such as "30 periods", for the name of a quantity."""
+        if self.fixed is not None:
+            return f"{self.fixed:,} {unit}{'s' * (self.fixed != 1)}"
+        if self.age is not None:
+            return f"a lifetime from age {self.age}"
+        return f"a random horizon of {self.mean:.4g} {unit}s on average"
+
+    def shortened(self) -> Horizon:
+        """One term fewer. N must be at least 1."""
+        return replace(self, hazard=self.hazard[1:], fixed=self.fixed and self.fixed - 1)
+
+
+def read_horizon(given: object, terminal: object = None, advance: bool = False) -> Horizon | None:
+    """The horizon of a model's keys. With `advance`, a period's term falls due at its start."""
+    if given is None:
+        if terminal is not None:
+            raise PerpError("is what is left at the end, so it needs a `horizon`.", "terminal")
+        return None
+    with within("horizon"):
+        if isinstance(given, Mapping) and "life_table" in map(values.folded, given):
+            horizon = _lifetime(given, advance)
+        elif (frozen := spec.scipy_law(given)) is not None:
+            horizon = _from_scipy(frozen)
+        else:
+            horizon = _from_atoms(spec.any_law(given))
+    left = 0.0 if terminal is None else values.bounded("terminal", terminal)
+    return replace(horizon, terminal=left)
+
+
+def _require_whole(terms: float, where: str = "") -> None:
+    if terms < 0 or not float(terms).is_integer():
+        raise PerpError(f"must be a whole number of terms above 0, not {terms:g}{where}.")
+    if terms > MAX_TERMS:
+        raise PerpError(
+            f"{terms:,.0f} terms{where} is over the limit of {MAX_TERMS:,}. Use longer periods, "
+            "or leave `horizon` out for the infinite sum."
+        )
+
+
+def _from_atoms(given: law.Law) -> Horizon:
+    if not isinstance(given, law.Discrete):
+        raise PerpError("expected a whole number, a law on whole numbers, or a `life_table`.")
+    terms = given.values
+    for row in np.flatnonzero((terms < 0) | (terms % 1 != 0) | (terms > MAX_TERMS)).tolist():
+        _require_whole(terms[row], f" ({given.place(row)})" if given.place else "")
+    if not terms.any():
+        raise PerpError("must be at least 1, not 0: a sum of no terms has no tail.")
+    chances = np.trim_zeros(np.bincount(terms.astype(np.int64), given.probabilities), "b")
+    hazard = chances / np.cumsum(chances[::-1])[::-1]
+    return Horizon(hazard, fixed=int(terms[0]) if given.constant else None)
+
+
+def _from_scipy(frozen: Frozen) -> Horizon:
+    if not hasattr(frozen, "logpmf") or np.isfinite(frozen.support()[1]):
+        return _from_atoms(law.as_law(frozen))
+    least = float(frozen.support()[0])
+    if np.isnan(least):
+        raise PerpError(f"these parameters are not valid for scipy.stats.{frozen.dist.name}.")
+    _require_whole(least, " (the least value of this law)")
+    terms = np.arange(MAX_TERMS + 1)
+    with quietly():
+        reaching = frozen.sf(terms - 1)
+        terms = terms[: np.sum(reaching > NEGLIGIBLE) + 1]
+        hazard = np.fmin(frozen.pmf(terms) / reaching[terms], 1)
+        # Far out, log P(N = n) falls at a steady rate, or ever faster as Poisson's does.
+        far = np.array([1e12, 2e12, 4e12])
+        near_rate, far_rate = np.diff(frozen.logpmf(far)) / np.diff(far)
+    steady = abs(far_rate - near_rate) <= 1e-6 * abs(far_rate)
+    final = -np.expm1(far_rate) if steady else 1.0
+    settled = np.abs(hazard - final) <= 1e-11 * final
+    if not settled[-1] and reaching[-1] > NEGLIGIBLE**0.5:
+        raise PerpError(
+            f"this law passes the limit of {MAX_TERMS:,} terms with probability "
+            f"{reaching[-1]:.2g}. Use longer periods."
+        )
+    return Horizon(np.append(hazard[: np.flatnonzero(~settled).max(initial=-1) + 1], final))
+
+
+def _lifetime(given: Mapping[str, object], advance: bool) -> Horizon:
+    """A term is due from those alive when it falls due: at a year's end, or at its start."""
+    keys = {values.folded(key): value for key, value in given.items()}
+    if "age" not in keys:
+        raise PerpError("the key 'age' is missing.")
+    age = values.bounded("age", keys.pop("age"), least=0)
+    name = keys.pop("life_table")
+    table = {"column": "qx"} | keys | {"file": name}
+    deaths, ages = spec.data_column(table), _ages(table)
+    assert deaths.place is not None
+    assert ages.place is not None
+    if len(ages.values) != len(deaths.values):
+        raise PerpError(f"in {name}, some ages have no chance of dying.", "life_table")
+    for row in np.flatnonzero(np.diff(ages.values) != 1).tolist():
+        raise PerpError(
+            f"{ages.place(row + 1)}: the age {ages.values[row + 1]:g} follows "
+            f"{ages.values[row]:g}. A life table needs one row for each year of age, in order.",
+            "life_table",
+        )
+    for row in np.flatnonzero((deaths.values < 0) | (deaths.values > 1)).tolist():
+        raise PerpError(
+            f"{deaths.place(row)}: {table['column']} is {deaths.values[row]:g}, but a chance of "
+            "dying within a year lies between 0 and 1.",
+            "life_table",
+        )
+    if age not in ages.values or not age.is_integer():
+        raise PerpError(
+            f"{age:g} is not in {name}, which has the whole ages from {ages.values[0]:g} to "
+            f"{ages.values[-1]:g}.",
+            "age",
+        )
+    hazard = np.concatenate([[0.0] * advance, deaths.values[ages.values >= age], [1.0]])
+    horizon = Horizon(hazard[: np.argmax(hazard == 1) + 1], age=int(age))
+    _require_whole(horizon.last)
+    if horizon.last < len(hazard) - 1:
+        return horizon
+    note = (
+        f"The life table ends at age {ages.values[-1]:g}, which a share of "
+        f"{horizon.reaching[-1]:.2g} outlive. They are taken to die within the next year."
+    )
+    return replace(horizon, notes=(note,))
+
+
+def _ages(table: dict[str, object]) -> law.Discrete:
+    where = {key: value for key, value in table.items() if key != "unit"}
+    errors = []
+    for column in _AGE_COLUMNS:
+        try:
+            return spec.data_column(where | {"column": column})
+        except PerpError as error:
+            errors.append(error)
+    # A bad cell says more than a missing name does.
+    raise next((error for error in errors if "unknown column" not in error.cause), errors[0])

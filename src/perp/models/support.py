@@ -1,0 +1,123 @@
+"""The range of D: bounds that hold on every path, though they need not be attained.
+
+One step maps the bound on D′ to a bound on D, by taking each law's most extreme value. With a
+horizon that map is applied term by term. Without one, any fixed point of it is a bound, because
+the sum forgets where it started.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from perp.arrays import Floats, Ints
+from perp.laws.draw import FLOOR, GROWTH, REWARD, Draw
+from perp.laws.step import Step
+from perp.models.horizon import Horizon
+
+_ROUNDS = 60  # of the search for a fixed point, besides four for each state
+_SAME = 1e-14  # a relative change that is only rounding
+
+
+class Extreme:
+    """The upper end of the range from each state if `sign` is 1, and the lower if it is -1."""
+
+    def __init__(self, steps: Sequence[Step], transition: Floats, sign: float) -> None:
+        self.sign, self.reachable = sign, transition > 0
+        neutral = np.array([[1.0, 1.0], [0.0, 0.0], [-np.inf, -np.inf]])
+        most = max(len(step.draws) for step in steps)
+        # By draw, column, side and state.
+        self.bounds = np.array(
+            [[*(d.bounds for d in s.draws), *[neutral] * (most - len(s.draws))] for s in steps]
+        ).transpose(1, 2, 3, 0)
+
+    def step(self, value: Floats) -> tuple[Floats, Floats, Ints]:
+        """The bounds with one more term, their slopes in the old bounds, and which old bound."""
+        side, slope = int(self.sign > 0), np.ones(len(value))
+        with np.errstate(all="ignore"):
+            for draw in self.bounds[::-1]:
+                slope = slope * (value >= draw[FLOOR, side])
+                inner = draw[REWARD, side] + np.maximum(value, draw[FLOOR, side])
+                growth = np.where(self.sign * inner > 0, *draw[GROWTH])
+                # A discount of 0, or nothing to discount, gives 0 whatever the other factor.
+                value = np.nan_to_num(inner / growth, posinf=np.inf, neginf=-np.inf)
+                slope = np.nan_to_num(slope / growth)
+        entered = np.where(self.reachable, np.maximum(self.sign * value, -1e308), -np.inf)
+        best = entered.argmax(axis=1)
+        return value[best], slope[best], best
+
+    def fixed_point(self, value: Floats) -> tuple[Floats, bool]:
+        """Iterate from `value`. The flag says whether the result is a fixed point."""
+        size = len(value)
+        for count in range(1, _ROUNDS + 4 * size):
+            following, slope, best = self.step(value)
+            if np.array_equal(following, value):
+                return value, True
+            value, change = following, following - np.where(np.isinf(value), 0, value)
+            if count % (size + 5) == 0 and np.isfinite(change).all():
+                # The map is linear while its choices stay the same, so jump to that line's end.
+                system = np.eye(size)
+                system[np.arange(size), best] -= slope
+                with np.errstate(all="ignore"):
+                    end = value - change + np.linalg.lstsq(system, change, rcond=0)[0]
+                    moves = np.abs(self.step(end)[0] - end)
+                onward = np.sum((end - value) * change) >= 0
+                if onward and np.all(
+                    moves <= np.minimum(_SAME * np.abs(end), np.abs(change).max() / 2)
+                ):
+                    return end, True
+        return value, False
+
+    def infinite(self, rising: bool) -> Floats:
+        """For the infinite sum. If no reward is negative the iterates rise, and each is below D."""
+        value, settled = self.fixed_point(np.zeros(len(self.reachable)))
+        return (
+            value
+            if settled or (rising and self.sign < 0)
+            else np.full(len(value), self.sign * np.inf)
+        )
+
+    def finite(self, horizon: Horizon, start: int) -> float:
+        """The extreme over every number of terms that the horizon allows."""
+        value, ends = np.full(len(self.reachable), horizon.terminal), []
+        for terms, hazard in enumerate(horizon.hazard):
+            ends += [value[start]] if hazard else []
+            before, value = value, self.step(value)[0]
+            if np.array_equal(value, before) and terms < horizon.last:
+                return self._outermost([*ends, value[start]])
+        if horizon.lasting:
+            # The steps keep the order of values, so iterates stay on their side of a fixed point.
+            limit, settled = self.fixed_point(before)
+            if np.all(self.sign * value <= self.sign * before):
+                return self._outermost(ends)
+            within = settled and np.all(self.sign * before <= self.sign * limit)
+            ends.append(limit[start] if within else self.sign * np.inf)
+        return self._outermost(ends)
+
+    def _outermost(self, ends: list[float]) -> float:
+        return float(max(ends) if self.sign > 0 else min(ends))
+
+
+def tied_bounds(draw: Draw) -> tuple[float, float]:
+    """Bounds on D when the reward comes with the discount, and may cancel its growth.
+
+    No step takes D past c if B <= c·(1/A - 1) for every pair, nor below c if B >= c·(1/A - 1).
+    """
+    growth, reward, floor = draw.nodes[1][:, np.isfinite(draw.nodes[1][GROWTH])]
+    rise, bounds = growth - 1, []
+    shrinks, grows = rise > 1e-6, rise < -1e-6
+    for sign in (-1.0, 1.0):
+        c = np.max(sign * reward[shrinks] / rise[shrinks], initial=-np.inf)
+        if sign > 0:
+            c = np.max((reward + floor) / growth, initial=c)
+        if draw.bounds[GROWTH, 1] == np.inf and draw.discrete:
+            c = max(c, 0)
+        c = float(f"{c:.10g}")
+        slack = 1e-9 * (np.abs(reward) + abs(c) * growth) if np.isfinite(c) else np.nan
+        holds = grows.any() and np.isfinite(c) and np.all(sign * reward <= c * rise + slack)
+        bounds.append(sign * (c if holds else np.inf))
+    low, high = bounds
+    # A continuous law is seen only at its nodes, and c is rounded.
+    margin = 0.0 if low == high else 1e-9 if draw.discrete else 1e-3
+    return low - margin * abs(low), high + margin * abs(high)
