@@ -1,16 +1,24 @@
-"""`make accuracy`: how often the intervals hold, against the solver, over many seeds."""
+"""`make accuracy`: whether answers are right on random models, and how often intervals hold."""
 
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterator
 
 import numpy as np
 
 import perp
-from benchmarks.common import case, table, write_page
+from benchmarks import pages
+from benchmarks.calibration import marks
+from benchmarks.calibration.asking import ask_all
+from benchmarks.calibration.questions import FAMILIES, question
+from benchmarks.common import Effort, case, table
+from benchmarks.pages import Fields
 from perp.pipeline.study import Study
 
+RESERVED = 1_000_000  # nobody debugs with seeds from here up, so they are a fair test
+SWEEP_SEEDS = 180  # for each family: over 3,000 questions in all
 SEEDS = 2000
 SIZES = (100, 300, 1000, 3000, 10_000, 30_000)
 MAX_STEPS = 2e9  # for one entry of the table
@@ -31,19 +39,19 @@ def percent(flags: np.ndarray) -> str:
     return f"{100 * flags.mean():.1f} ± {100 * flags.std() / math.sqrt(len(flags)):.1f}"
 
 
-def mixture_rows() -> Iterator[list[object]]:
+def mixture_rows(effort: Effort) -> Iterator[list[object]]:
     study = Study({})
     for experiment in study.experiments:
         model, delta = study.sources[experiment.name].build(), min(experiment.deltas)
-        covers, reliable = trial(model, 1 / delta, "mixture", 5000, SEEDS)
+        covers, reliable = trial(model, 1 / delta, "mixture", 5000, effort.of(SEEDS))
         far = perp.tail_probability(
-            model, [10, 1e3, 1e5, 1e10, 1e15], "mixture", samples=10**6, rng=0
+            model, [10, 1e3, 1e5, 1e10, 1e15], "mixture", samples=effort.of(10**6), rng=0
         )
         cvs = ", ".join(f"{result.cv:.3f}" for result in far)
         yield [f"`{experiment.name}`", f"{delta:g}", percent(covers), f"{reliable.mean():.0%}", cvs]
 
 
-def misleading_rows() -> Iterator[list[object]]:
+def misleading_rows(effort: Effort) -> Iterator[list[object]]:
     for method in METHODS:
         # The state-dependent sampler's paths on the slowly drifting models take too long.
         for name, level in SETTINGS[:3] if method == "state_dependent" else SETTINGS:
@@ -57,16 +65,33 @@ def misleading_rows() -> Iterator[list[object]]:
                 if seeds < 400:
                     entries.append("")
                     continue
-                covers, reliable = trial(case(name), level, method, samples, seeds)
+                covers, reliable = trial(case(name), level, method, samples, effort.of(seeds))
                 entries.append(f"{100 * (reliable & ~covers).mean():.1f} ({reliable.mean():.0%})")
             print(method, name, level, entries, flush=True)
             yield [f"`{method}`", f"`{name}`, {level:g}", *entries]
 
 
-if __name__ == "__main__":
+def calibration(effort: Effort) -> Fields:
+    seeds = range(RESERVED, RESERVED + SWEEP_SEEDS) if effort.share == 1 else range(1)
+    answers = []
+    for answer in ask_all(
+        (question(family, seed) for seed in seeds for family in FAMILIES), jobs=os.cpu_count() or 1
+    ):
+        answers.append(answer)
+        if marks.faults(answer):
+            print(marks.describe(answer), end="\n\n", flush=True)
+    return {"calibration": marks.report(answers), "seeds": f"{seeds.start}:{seeds.stop}"}
+
+
+def mixture(effort: Effort) -> Fields:
     header = ["Model", "Δ", "Covers, %", "Reliable", "CV at levels 10, 1e3, 1e5, 1e10, 1e15"]
-    write_page(
-        "accuracy",
-        mixture=table(header, mixture_rows()),
-        misleading=table(["Method", "Model, level", *(f"{n:,}" for n in SIZES)], misleading_rows()),
-    )
+    return {"mixture": table(header, mixture_rows(effort))}
+
+
+def misleading(effort: Effort) -> Fields:
+    header = ["Method", "Model, level", *(f"{n:,}" for n in SIZES)]
+    return {"misleading": table(header, misleading_rows(effort))}
+
+
+if __name__ == "__main__":
+    pages.main("accuracy", [calibration, mixture, misleading])

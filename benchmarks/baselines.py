@@ -143,6 +143,20 @@ def in_numpy(name: str, level: float, samples: int) -> Timing:
     return Timing(total / count, math.sqrt(squares * count / total**2 - 1), count, steps, seconds)
 
 
+def retirement_in_numpy(level: float, paths: int) -> Timing:
+    """`retire-30` as a calculator does it: every path for 30 years, in cache-sized blocks."""
+    rng, size, years = np.random.default_rng(1), 8192, 30
+    blocks, ruined, began = -(-paths // size), 0, time.perf_counter()
+    for _ in range(blocks):
+        capital = np.full(size, level)
+        for _ in range(years):
+            capital = capital * np.exp(0.045 + 0.12 * rng.standard_normal(size)) - 1
+        ruined += int(np.count_nonzero(capital < 0))  # a debt never recovers
+    seconds, count = time.perf_counter() - began, blocks * size
+    cv = math.sqrt(count / ruined - 1) if ruined else math.inf
+    return Timing(ruined / count, cv, count, years * count, seconds)
+
+
 def uniform_nanoseconds() -> float:
     """One uniform number from NumPy's default generator, into an array that is in the cache."""
     rng, out, began = np.random.default_rng(1), np.empty(4096), time.perf_counter()
@@ -164,7 +178,7 @@ def _cut_sum(name: str, normals: Floats) -> Floats:
     return np.sum(np.cumprod(discounts, axis=1) * rewards, axis=1, keepdims=True)
 
 
-def in_openturns(name: str, level: float, truth: float, runs: int = 8) -> tuple[float, float]:
+def in_openturns(name: str, level: float, truth: float, runs: int) -> tuple[float, float]:
     """Subset sampling's mean over the truth, and its relative squared error times its seconds."""
     import openturns as ot
 

@@ -1,18 +1,18 @@
-"""What the benchmark pages share: the models, and Markdown."""
+"""What the benchmark pages share: the models, tables, and how hard to measure."""
 
 from __future__ import annotations
 
-import os
-import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from statistics import median
 
 import perp
-from perp.pipeline import provenance
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
+ROUNDS = 3  # the fewest whose median ignores one slow round, such as the first
 
 
 @cache
@@ -25,14 +25,24 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def machine() -> str:
-    versions = ", ".join(f"{name} {v}" for name, v in provenance.numerical_versions().items())
-    return f"{provenance.cpu()}, {os.cpu_count()} cores, {platform.system()}; {versions}"
+@dataclass(frozen=True)
+class Effort:
+    """How hard to measure: fully, or just enough to see that the benchmark runs."""
 
+    share: float = 1.0
 
-def write_page(name: str, **fields: object) -> None:
-    """Fill in benchmarks/<name>.template.md, as docs/<name>.md."""
-    template = (ROOT / "benchmarks" / f"{name}.template.md").read_text(encoding="utf-8")
-    page = template.format(machine=machine(), **fields)
-    (ROOT / "docs" / f"{name}.md").write_text(page, encoding="utf-8")
-    print(page)
+    def of(self, count: float, least: int = 1) -> int:
+        return max(round(count * self.share), least)
+
+    @property
+    def rounds(self) -> int:
+        return self.of(ROUNDS)
+
+    def medians(self, *measures: Callable[[], float]) -> list[float]:
+        """Each measure's median over rounds that take turns, so that a slow spell hits them all."""
+        rounds = [[measure() for measure in measures] for _ in range(self.rounds)]
+        return [median(column) for column in zip(*rounds, strict=True)]
+
+    def ratio(self, top: Callable[[], float], bottom: Callable[[], float]) -> float:
+        above, below = self.medians(top, bottom)
+        return above / below

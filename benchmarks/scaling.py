@@ -8,68 +8,60 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 from scipy import stats
 
 import perp
-from benchmarks.common import CASES, ROOT, case
+from benchmarks.common import CASES, ROOT, Effort, case
 from perp.pipeline.study import Study
 
-ROUNDS = 7
 PERP = [str(Path(sys.executable).with_name("perp"))]
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "2", "-s", str(ROOT / "Snakefile")]
 
 
-def ratio(top: Callable[[], float], bottom: Callable[[], float], rounds: int = ROUNDS) -> float:
-    """The median over rounds that take turns, so that a slow spell hits both sides."""
-    top(), bottom()
-    return median(top() / bottom() for _ in range(rounds))
+def _run(effort: Effort, model: perp.Model, level: float, method: str) -> perp.Result:
+    return perp.tail_probability(model, level, method, seconds=0.2 * effort.share, rng=1)
 
 
-def _run(model: perp.Model, level: float, method: str) -> perp.Result:
-    return perp.tail_probability(model, level, method, seconds=0.4, rng=1)
-
-
-def workers(method: str) -> float:
+def workers(effort: Effort, method: str) -> float:
     def rate(jobs: int) -> float:
         began = time.perf_counter()
         result = perp.tail_probability(
-            case("arch"), 1e5, method, seconds=2 * jobs, jobs=jobs, rng=1
+            case("arch"), 1e5, method, seconds=jobs * effort.share, jobs=jobs, rng=1
         )
         return result.samples / (time.perf_counter() - began)
 
-    return ratio(lambda: rate(2), lambda: rate(1), 3 * ROUNDS)
+    return effort.ratio(lambda: rate(2), lambda: rate(1))
 
 
-def levels() -> float:
+def levels(effort: Effort) -> float:
     def cost(level: float) -> float:
-        result = _run(case("arch"), level, "mixture")
+        result = _run(effort, case("arch"), level, "mixture")
         return result.cv**2 * result.seconds / result.samples
 
-    return ratio(lambda: cost(1e30), lambda: cost(1e3))
+    return effort.ratio(lambda: cost(1e30), lambda: cost(1e3))
 
 
-def states(method: str) -> float:
-    def chain(size: int) -> perp.Model:
-        rng = np.random.default_rng(size)
-        laws = [
-            {"discount": stats.chi2(1, scale=scale), "reward": reward}
-            for scale, reward in zip(
-                np.linspace(0.6, 0.8, size), np.linspace(1, 2, size), strict=True
-            )
-        ]
-        return perp.perpetuity(states=laws, transition=rng.dirichlet(np.ones(size), size), start=1)
+def chain(size: int) -> perp.Model:
+    """A model with this many states, each with laws of its own."""
+    rng = np.random.default_rng(size)
+    laws = [
+        {"discount": stats.chi2(1, scale=scale), "reward": reward}
+        for scale, reward in zip(np.linspace(0.6, 0.8, size), np.linspace(1, 2, size), strict=True)
+    ]
+    return perp.perpetuity(states=laws, transition=rng.dirichlet(np.ones(size), size), start=1)
 
+
+def states(effort: Effort, method: str) -> float:
     def step(model: perp.Model) -> float:
-        result = _run(model, 1e5, method)
+        result = _run(effort, model, 1e5, method)
         return result.seconds / result.samples / result.steps
 
-    many, two = chain(50), chain(2)
-    return ratio(lambda: step(many), lambda: step(two))
+    many, two = chain(effort.of(50, least=3)), chain(2)
+    return effort.ratio(lambda: step(many), lambda: step(two))
 
 
 def elapsed(command: Sequence[object], folder: str | None = None) -> float:
@@ -89,8 +81,8 @@ def peak_megabytes(command: Sequence[object], **environment: str) -> float:
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def memory() -> list[float]:
-    """A sampler's peak at 1 s, at 10 s, and when it must compile first."""
+def memory(effort: Effort) -> list[float]:
+    """A sampler's peak at 0.5 s, at 5 s, and when it must compile first."""
     command = [
         *PERP,
         "tail",
@@ -101,18 +93,19 @@ def memory() -> list[float]:
         "mixture",
         "--seconds",
     ]
+    short = 0.5 * effort.share
     with tempfile.TemporaryDirectory() as empty:
-        cold = peak_megabytes([*command, 1], NUMBA_CACHE_DIR=empty)
-    return [peak_megabytes([*command, 1]), peak_megabytes([*command, 10]), cold]
+        cold = peak_megabytes([*command, short], NUMBA_CACHE_DIR=empty)
+    return [peak_megabytes([*command, short]), peak_megabytes([*command, 10 * short]), cold]
 
 
-def start_up(*options: str) -> float:
-    command = [*PERP, "tail", CASES / "arch.yaml", "--level", 1e5, *options]
+def start_up(effort: Effort, name: str, *options: str) -> float:
+    command = [*PERP, "tail", CASES / f"{name}.yaml", "--level", 1e5, *options]
     imports = [sys.executable, "-c", "import numba, scipy.stats"]
-    return ratio(lambda: elapsed(command), lambda: elapsed(imports))
+    return effort.ratio(lambda: elapsed(command), lambda: elapsed(imports))
 
 
-def dry_runs() -> float:
+def dry_runs(effort: Effort) -> float:
     """750 cells against 75, with a job for each, as at the paper's budgets."""
     paper = [each.model_dump() for each in Study({}).experiments]
     with tempfile.TemporaryDirectory() as folder:
@@ -126,15 +119,15 @@ def dry_runs() -> float:
                 json.dumps({"experiments": experiments, "budget": "paper"})
             )
         large, small = ([*SNAKEMAKE, "-n", "--configfile", f"{copies}.json"] for copies in (10, 1))
-        return ratio(lambda: elapsed(large, folder), lambda: elapsed(small, folder), rounds=3)
+        return effort.ratio(lambda: elapsed(large, folder), lambda: elapsed(small, folder))
 
 
-def aggregation() -> list[float]:
-    """Peak memory at 10,000 and at 100,000,000 replicates."""
+def aggregation(effort: Effort) -> list[float]:
+    """Peak memory at 10,000 and at 10,000,000 replicates."""
     experiment = {"name": "arch", "model": str(CASES / "arch.yaml"), "deltas": [0.1]}
     script = "import sys; from perp.pipeline.aggregate import aggregate; aggregate(*sys.argv[1:])"
     peaks = []
-    for samples in (10**4, 10**8):
+    for samples in (10**4, effort.of(10**7)):
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "config.yaml").write_text(
                 json.dumps({"experiments": [experiment], "samples": samples})

@@ -63,6 +63,7 @@ def normal_ar1(rng: Random) -> Case:
 def geometric(rng: Random) -> Case:
     """A discount of 0 or 1. A geometric number of exponential or Laplace terms is one again."""
     stop, size = dyadic(spread(rng, draws.LEAST_DRIFT, 0.9)), draws.scale(rng)
+    reward: Spec
     reward, total = rng.choice(
         [
             ({"law": "expon"}, exact.EXPONENTIAL.scaled(1 / mp.mpf(stop))),

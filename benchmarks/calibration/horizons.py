@@ -94,7 +94,7 @@ def terminal_product(rng: Random) -> Case:
         sigma = mp.sqrt(mp.fdot(times, [mp.mpf(sigma) ** 2 for sigma in sigmas]))
         return exact.lognormal(sigma).scaled(terminal * mp.exp(-mp.fdot(times, means)))
 
-    model = draws.switching(rng, steps, "ruin") | {"outflow": 0, "terminal": terminal}
+    model: Spec = draws.switching(rng, steps, "ruin") | {"outflow": 0, "terminal": terminal}
     if not switches:
         horizon, law = _horizon(rng, terms, given)
         return Case(model | {"horizon": horizon}, law)

@@ -109,6 +109,6 @@ def one_term(rng: Random) -> Case:
     name = rng.choice([*CONTINUOUS, *DISCRETE])
     reward, law = (_discrete if name in DISCRETE else _continuous)(rng, name)
     discount = rng.choice([1, spread(rng, 0.1, 10)])
-    steps = [{"discount": discount, "reward": reward}, {"discount": 0, "reward": 0}]
+    steps: list[Spec] = [{"discount": discount, "reward": reward}, {"discount": 0, "reward": 0}]
     # perp promises a constant only where the discounts make the tail.
     return Case(draws.cycling(steps), replace(law.scaled(discount), constant=None))
