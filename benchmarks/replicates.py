@@ -58,7 +58,7 @@ def compare(effort: Effort, name: str) -> tuple[str, dict[str, float], float]:
                 {"samples": count} if method == "state_independent" else {"seconds": effort.share}
             )
             long[method] = ours(name, method, **budget)
-            short[method] = partial(ours, name, method, seconds=0.1 * effort.share)
+            short[method] = partial(ours, name, method, seconds=0.2 * effort.share)
         except perp.MethodError as error:
             reason = error.cause.partition(": ")[2].partition(" Use `")[0]
             notes.append(f"`{method}` is left out: {reason}")

@@ -105,7 +105,7 @@ def start_up(effort: Effort, name: str, *options: str) -> float:
     return effort.ratio(lambda: elapsed(command), lambda: elapsed(imports))
 
 
-def dry_runs(effort: Effort) -> float:
+def dry_runs() -> float:
     """750 cells against 75, with a job for each, as at the paper's budgets."""
     paper = [each.model_dump() for each in Study({}).experiments]
     with tempfile.TemporaryDirectory() as folder:
@@ -119,7 +119,7 @@ def dry_runs(effort: Effort) -> float:
                 json.dumps({"experiments": experiments, "budget": "paper"})
             )
         large, small = ([*SNAKEMAKE, "-n", "--configfile", f"{copies}.json"] for copies in (10, 1))
-        return effort.ratio(lambda: elapsed(large, folder), lambda: elapsed(small, folder))
+        return elapsed(large, folder) / elapsed(small, folder)
 
 
 def aggregation(effort: Effort) -> list[float]:

@@ -50,7 +50,7 @@ def growth(effort: Effort) -> Fields:
     rows, context = [], multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder:
         kinds = (
-            ("States", lambda size: partial(scaling.chain, size), 2, effort.of(10)),
+            ("States", lambda size: partial(scaling.chain, size), 2, effort.of(5)),
             ("Rows", partial(_history, folder), 50, effort.of(100_000)),
         )
         for label, model, least, size in kinds:

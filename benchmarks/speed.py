@@ -40,7 +40,7 @@ def resources(effort: Effort) -> Fields:
         '`perp tail --method mixture` on `arch` over `python -c "import numba, scipy.stats"`': (
             scaling.start_up(effort, "arch", "--method", "mixture")
         ),
-        "A dry run of 750 cells over one of 75": scaling.dry_runs(effort),
+        "A dry run of 750 cells over one of 75": scaling.dry_runs(),
     }
     peaks = {
         "Peak memory of `perp tail` at 0.5 s, at 5 s, and when compiling": scaling.memory(effort),

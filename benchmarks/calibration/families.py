@@ -63,14 +63,12 @@ def normal_ar1(rng: Random) -> Case:
 def geometric(rng: Random) -> Case:
     """A discount of 0 or 1. A geometric number of exponential or Laplace terms is one again."""
     stop, size = dyadic(spread(rng, draws.LEAST_DRIFT, 0.9)), draws.scale(rng)
-    reward: Spec
-    reward, total = rng.choice(
-        [
-            ({"law": "expon"}, exact.EXPONENTIAL.scaled(1 / mp.mpf(stop))),
-            ({"law": "weibull_max", "c": 1}, exact.MINUS_EXPONENTIAL.scaled(1 / mp.mpf(stop))),
-            ({"law": "laplace"}, exact.LAPLACE.scaled(1 / mp.sqrt(stop))),
-        ]
-    )
+    sums: list[tuple[Spec, Law]] = [
+        ({"law": "expon"}, exact.EXPONENTIAL.scaled(1 / mp.mpf(stop))),
+        ({"law": "weibull_max", "c": 1}, exact.MINUS_EXPONENTIAL.scaled(1 / mp.mpf(stop))),
+        ({"law": "laplace"}, exact.LAPLACE.scaled(1 / mp.sqrt(stop))),
+    ]
+    reward, total = rng.choice(sums)
     step = {
         "discount": {"values": [0, 1], "probabilities": [stop, 1 - stop]},
         "reward": {**reward, "scale": size},
