@@ -102,11 +102,13 @@ def atoms(values: Sequence[Real], weights: Sequence[Real]) -> Law:
     """A discrete law, with its values in increasing order."""
     beyond = [*reversed(list(accumulate(reversed(weights)))), mp.zero]
 
-    def tail(x: Real) -> Real:
-        passed = bisect_right(values, x + SAME_ATOM * abs(x))
-        return beyond[passed] if passed else mp.one
+    def passed(x: Real) -> int:
+        return bisect_right(values, x + SAME_ATOM * abs(x))
 
-    return Law(tail, lambda x: mp.fdot(weights, [max(value - x, 0) for value in values]))
+    def excess(x: Real) -> Real:
+        return mp.fdot(weights[passed(x) :], [value - x for value in values[passed(x) :]])
+
+    return Law(lambda x: beyond[passed(x)] if passed(x) else mp.one, excess)
 
 
 def beta_below(a: Real, b: Real, odds: Real) -> Real:

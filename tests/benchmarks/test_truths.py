@@ -125,3 +125,10 @@ def test_the_second_days_return_matches_adaptive_quadrature(df, level):
     truth = integrate.quad(given, -40, 40, points=[-5, 0, 2, 3, 12], epsabs=0, epsrel=1e-13)[0]
     found = horizons._second_return(df, 0.9, [0.3, 0.3]).tail(level)
     assert float(found) == pytest.approx(truth, rel=1e-12, abs=0)
+
+
+def test_nothing_lies_beyond_a_quantile_at_the_top_atom():
+    law = exact.atoms([mp.mpf(0.3), mp.mpf(1.3)], [0.75, 0.25])
+    top = law.quantile(1e-12)
+    assert top == pytest.approx(1.3, rel=1e-12)
+    assert law.excess(mp.mpf(top)) == 0
