@@ -57,9 +57,12 @@ def wait(
     """Seconds to a reliable answer of this relative error; infinite if none came."""
     warm_up()
     spec, began = new_spec(name, **keys), time.perf_counter()
-    results = perp.tail_probability(
-        perp.load_model(spec), np.atleast_1d(level), method, rel_error=error, rng=1
-    )
+    try:
+        results = perp.tail_probability(
+            perp.load_model(spec), np.atleast_1d(level), method, rel_error=error, rng=1
+        )
+    except perp.MethodError:
+        return math.inf
     seconds = time.perf_counter() - began
     good = all(r.reliable and r.std_error <= (error or 1) * r.estimate for r in results)
     return seconds if good else math.inf

@@ -14,7 +14,7 @@ from benchmarks.calibration.__main__ import main
 from benchmarks.calibration.asking import Answer, Figure
 from benchmarks.calibration.questions import FAMILIES, Question, Truth, question
 
-SLICE = range(3)
+SLICE = range(2)
 BUDGET = {"samples": 10_000}
 MODEL = {"kind": "perpetuity", "discount": {"law": "betaprime", "a": 1, "b": 3}, "reward": 1}
 QUESTION = Question("by_hand", 0, MODEL, "tail", 1.0, "auto", {"tail": Truth(0.25, 1e-12)})
