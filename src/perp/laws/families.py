@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
-from scipy import special, stats
 
 from perp.arrays import Frozen
+from perp.laws.common import Gamma, Lognormal, Normal
+from perp.laws.frozen import family_name, parameters
+from perp.laws.loggamma import excess, excess_slope
 
 
 @dataclass(frozen=True)
@@ -20,42 +24,60 @@ class Family:
     tilted: Callable[[float], Frozen]
 
 
-def parameters(law: Frozen) -> dict[str, float]:
-    """A frozen law's parameters by name, however they were passed."""
-    names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    return {"loc": 0.0, "scale": 1.0, **dict(zip(names, law.args, strict=False)), **law.kwds}
+def _scipy(name: str, *shapes: float, scale: float) -> Frozen:
+    from scipy import stats  # slow to import, and needed only to sample
+
+    return getattr(stats, name)(*shapes, scale=scale)
 
 
 def _gamma_ratio(
     scale: float, shapes: list[tuple[float, int, int]], tilted: Callable[[float], Frozen]
 ) -> Family:
     """E A**s = scale**s * product of (Γ(shape + direction*s) / Γ(shape))**side."""
+    # With a slight drift the typical A is near 1, so it is formed exactly before its log is taken.
+    typical = math.prod((Fraction(a) ** (k * d) for a, d, k in shapes), start=Fraction(scale))
+    log = math.log1p(typical - 1) if typical > 0.5 else math.log(typical)
+
+    def log_moment(s: float) -> float:
+        terms = [k * excess(a, d * s) for a, d, k in shapes]
+        return s * log + sum(terms) if all(map(math.isfinite, terms)) else math.inf
+
     return Family(
-        lambda s: (
-            s * np.log(scale)
-            + sum(k * (special.gammaln(a + d * s) - special.gammaln(a)) for a, d, k in shapes)
-        ),
-        lambda s: np.log(scale) + sum(k * d * special.digamma(a + d * s) for a, d, k in shapes),
+        log_moment,
+        lambda s: log + sum(k * d * excess_slope(a, d * s) for a, d, k in shapes),
         tilted,
     )
 
 
 def _gamma(a: float, scale: float) -> Family:
-    return _gamma_ratio(scale, [(a, 1, 1)], lambda s: stats.gamma(a + s, scale=scale))
+    return _gamma_ratio(scale, [(a, 1, 1)], lambda s: Gamma(a + s, scale=scale))
 
 
 def _inverse_gamma(a: float, scale: float) -> Family:
-    return _gamma_ratio(scale, [(a, -1, 1)], lambda s: stats.invgamma(a - s, scale=scale))
+    return _gamma_ratio(scale, [(a, -1, 1)], lambda s: _scipy("invgamma", a - s, scale=scale))
 
 
 def _beta(a: float, b: float, scale: float) -> Family:
     shapes = [(a, 1, 1), (a + b, 1, -1)]
-    return _gamma_ratio(scale, shapes, lambda s: stats.beta(a + s, b, scale=scale))
+    usual = _gamma_ratio(scale, shapes, lambda s: _scipy("beta", a + s, b, scale=scale))
+
+    def log_moment(s: float) -> float:
+        if s < a + b:
+            return usual.log_moment(s)
+        # The same four gammas, paired so that each pair differs by b and not by the larger s.
+        return s * math.log(scale) - b * math.log1p(s / a) + excess(a, b) - excess(a + s, b)
+
+    def slope(s: float) -> float:
+        if s < a + b:
+            return usual.slope(s)
+        return math.log(scale) + excess_slope(a + s, 0) - excess_slope(a + s, b)
+
+    return Family(log_moment, slope, usual.tilted)
 
 
 def _beta_prime(a: float, b: float, scale: float) -> Family:
     shapes = [(a, 1, 1), (b, -1, 1)]
-    return _gamma_ratio(scale, shapes, lambda s: stats.betaprime(a + s, b - s, scale=scale))
+    return _gamma_ratio(scale, shapes, lambda s: _scipy("betaprime", a + s, b - s, scale=scale))
 
 
 def _gaussian(mean: float, sd: float, tilted: Callable[[float], Frozen]) -> Family:
@@ -63,7 +85,7 @@ def _gaussian(mean: float, sd: float, tilted: Callable[[float], Frozen]) -> Fami
 
 
 def _lognormal(s: float, scale: float) -> Family:
-    return _gaussian(np.log(scale), s, lambda t: stats.lognorm(s, scale=scale * np.exp(t * s**2)))
+    return _gaussian(np.log(scale), s, lambda t: Lognormal(s, scale=scale * np.exp(t * s**2)))
 
 
 _OF_DISCOUNT: dict[str, Callable[..., Family]] = {
@@ -78,22 +100,18 @@ _OF_DISCOUNT: dict[str, Callable[..., Family]] = {
 }
 
 
-def _is_scipys(law: Frozen) -> bool:
-    return type(law.dist) is type(getattr(stats, law.dist.name, None))
-
-
 def of_discount(law: Frozen) -> Family | None:
     """The closed form when A itself follows `law`."""
-    given = parameters(law)
-    if given.pop("loc") != 0 or law.dist.name not in _OF_DISCOUNT or not _is_scipys(law):
+    name = family_name(law)
+    if name not in _OF_DISCOUNT:
         return None
-    return _OF_DISCOUNT[law.dist.name](**given)
+    given = {key: float(value) for key, value in parameters(law).items()}
+    return None if given.pop("loc") else _OF_DISCOUNT[name](**given)
 
 
 def of_log_discount(law: Frozen, sign: float = 1.0) -> Family | None:
     """The closed form when `sign` * log A follows `law`."""
-    if law.dist.name != "norm" or not _is_scipys(law):
+    if not isinstance(law, Normal):
         return None
-    given = parameters(law)
-    mean, sd = given["loc"], given["scale"]
-    return _gaussian(sign * mean, sd, lambda s: stats.norm(mean + sign * s * sd**2, sd))
+    mean, sd = law.loc, law.scale
+    return _gaussian(sign * mean, sd, lambda s: Normal(loc=mean + sign * s * sd**2, scale=sd))

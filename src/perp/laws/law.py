@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
-from scipy import stats
 
 from perp.arrays import Floats, Frozen
 from perp.errors import PerpError, finite
+from perp.laws.frozen import as_frozen, is_discrete, unshifted
 from perp.laws.tails import quietly
 
 MAX_ATOMS = 1_000_000
@@ -81,12 +81,8 @@ def as_law(value: object) -> Law:
     """A number, a SciPy law, an array of equally likely values, or a function of the discount."""
     if isinstance(value, Law):
         return value
-    if isinstance(value, stats.rv_continuous | stats.rv_discrete):
-        if value.numargs:
-            raise PerpError(f"{value.name} needs its parameters: {value.shapes}.")
-        value = value()
-    if isinstance(getattr(value, "dist", None), stats.rv_continuous | stats.rv_discrete):
-        return _from_scipy(value)
+    if (frozen := as_frozen(value)) is not None:
+        return _from_frozen(frozen)
     if callable(value):
         return OfDiscount(value)
     if isinstance(value, Real | str) or value is None:
@@ -94,27 +90,25 @@ def as_law(value: object) -> Law:
     return equally_likely(value, table="arrays")
 
 
-def _from_scipy(law: Frozen) -> Law:
+def _from_frozen(law: Frozen) -> Law:
     with quietly():
         support = np.array(law.support(), dtype=float)
     if support.shape != (2,):
         raise PerpError(f"each parameter of {law.dist.name} must be a single number.")
     if np.isnan(support).any():
         raise PerpError(f"these parameters are not valid for scipy.stats.{law.dist.name}.")
-    if law.dist.name == "vonmises":  # the same law, without its periodic density
-        return Continuous(stats.vonmises_line(*law.args, **law.kwds))
-    if isinstance(law.dist, stats.rv_continuous):
+    if not is_discrete(law):
         return Continuous(law)
+    law, shift = unshifted(law)
     if hasattr(law.dist, "xk"):
-        return Discrete(law.dist.xk + (support[0] - law.dist.xk[0]), law.dist.pk)
+        return Discrete(law.dist.xk + shift, law.dist.pk)
     with quietly():
-        centre = float(law.median())
+        centre, (least, greatest) = float(law.median()), law.support()
         for reach in (1000, 30_000, MAX_ATOMS // 2 - 1):
-            low, high = max(support[0], centre - reach), min(support[1], centre + reach)
-            values = np.arange(low, high + 1)
+            values = np.arange(max(least, centre - reach), min(greatest, centre + reach) + 1.0)
             mass = law.pmf(values)
-            if np.all((mass[[0, -1]] < 1e-300) | (values[[0, -1]] == support)):
-                return Discrete(values[mass > 0], mass[mass > 0] / mass.sum())
+            if np.all((mass[[0, -1]] < 1e-300) | (values[[0, -1]] == (least, greatest))):
+                return Discrete(values[mass > 0] + shift, mass[mass > 0] / mass.sum())
     raise PerpError(
         f"this {law.dist.name} law spreads over more than {MAX_ATOMS:,} integers. "
         "Use a continuous law with the same tail, such as pareto."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from perp.arrays import Frozen
 from perp.errors import PerpError, unknown, within
 from perp.laws import law
+from perp.laws.common import COMMON
+from perp.laws.frozen import as_frozen, is_family
 from perp.reading import values
 from perp.reading.datafile import DataFile
 
@@ -81,31 +82,35 @@ def scipy_law(spec: object) -> Frozen | None:
     if isinstance(spec, Mapping):
         given = {values.folded(name): value for name, value in spec.items()}
         return _named(spec, given["law"]) if "law" in given else None
-    named = isinstance(getattr(spec, "dist", None), stats.rv_continuous | stats.rv_discrete)
-    return spec if named else None
+    return as_frozen(spec)
 
 
 def _named(spec: Mapping[Any, Any], written: object) -> Frozen:
-    families = {
-        name: family
-        for name, family in vars(stats).items()
-        if isinstance(family, stats.rv_continuous | stats.rv_discrete)
-    }
     name = _ALIASES.get(values.folded(written), values.folded(written))
+    if name in COMMON:
+        common = COMMON[name]
+        given = _parameters(spec, common.shapes, ["loc", "scale"])
+        return common(*[given.pop(key) for key in common.shapes], **given)
+    from scipy import stats  # slow to import, so the common laws do without
+
+    families = {name: family for name, family in vars(stats).items() if is_family(family)}
     if name not in families:
-        raise PerpError(unknown("scipy.stats law", written, families), "law")
+        raise PerpError(unknown("scipy.stats law", written, [*families, "skewt"]), "law")
     family = families[name]
     shapes = (family.shapes or "").replace(",", " ").split()
-    placement = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
-    given = values.keyed(spec, ["law", *shapes, *placement], shapes)
-    del given["law"]
-    parameters = {key: values.bounded(key, value) for key, value in given.items()}
-    if "scale" in parameters:
-        values.bounded("scale", parameters["scale"], least=0, strict=True)
+    given = _parameters(spec, shapes, ["loc"] if hasattr(family, "pmf") else ["loc", "scale"])
     try:
-        return family(**parameters)
+        return family(**given)
     except (TypeError, IndexError, OverflowError) as error:
         raise PerpError(f"SciPy cannot use these parameters of {name}: {error}") from None
+
+
+def _parameters(spec: object, shapes: Sequence[str], placement: list[str]) -> dict[str, float]:
+    given = values.keyed(spec, ["law", *shapes, *placement], shapes)
+    parameters = {key: values.bounded(key, value) for key, value in given.items() if key != "law"}
+    if "scale" in parameters:
+        values.bounded("scale", parameters["scale"], least=0, strict=True)
+    return parameters
 
 
 def _listed(given: dict[str, Any]) -> law.Law:

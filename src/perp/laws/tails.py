@@ -2,6 +2,8 @@
 
 Many laws compute `isf(p)` as `ppf(1 - p)`, which fails below 1e-16, or by a slow root search.
 SciPy's own function is used as deep as it checks out, and the density is integrated beyond.
+Some lose digits next to the median instead, as Student's does for 4 degrees of freedom. Noise there
+makes a smooth law look rough, so the density stands in there too.
 """
 
 from __future__ import annotations
@@ -11,14 +13,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from scipy import stats
 
 from perp.arrays import Floats, Frozen
 from perp.errors import PerpError
+from perp.laws.common import CommonLaw
 from perp.laws.draw import LARGEST
+from perp.laws.frozen import searches
 from perp.laws.polynomials import gauss, invert
 
 _PROBES = np.array([1, 2, 4, 7, 10, 14, 20, 30, 45, 64, 100, 150, 200, 300, 450, 600, 800, 1000.0])
+_CENTRE = 2.0**-7  # the chance, on each side of the median, that counts as next to it
+_CENTRAL_PROBES = 0.5 - np.array([1e-11, 1e-9, 1e-7, 1e-5])
 
 
 @contextmanager
@@ -32,7 +37,7 @@ def quietly() -> Iterator[None]:
 def _guarded(function: Callable[[Floats], Floats], at: Floats) -> Floats:
     try:
         return np.asarray(function(at), dtype=float)
-    except (OverflowError, RuntimeError, ValueError):
+    except (OverflowError, RuntimeError, TypeError, ValueError):
         if at.size == 1:
             return np.full(at.shape, np.nan)
         return np.array([_guarded(function, point) for point in at.reshape(-1, 1)]).reshape(
@@ -50,7 +55,9 @@ class Tail:
         self._end = float(law.support()[upper])
         with quietly():
             probes = np.append(_PROBES[depth > _PROBES], depth)
-            self.depth = self._trusted = self._trusted_depth(probes, law.sf if upper else law.cdf)
+            tail = law.sf if upper else law.cdf
+            self.depth = self._trusted = 1.0 if searches(law) else self._trusted_depth(probes, tail)
+            self._rough_centre = self._trusted > 1 and self._centre_needs_mending(tail)
             if self._trusted < depth:
                 self._integrate(depth)
 
@@ -61,11 +68,32 @@ class Tail:
             result[direct] = self._direct(p[direct])
             if not direct.all():
                 result[~direct] = self._from_density(p[~direct])
+            if self._rough_centre:
+                result[p > 0.5 - _CENTRE] = self._from_median(p[p > 0.5 - _CENTRE])
         return result
 
+    def _centre_needs_mending(self, tail: Callable[[Floats], Floats]) -> bool:
+        """Whether the quantiles next to the median are wrong, and the density can do better."""
+        if isinstance(self._law, CommonLaw):
+            return False
+        x = _guarded(self._direct, _CENTRAL_PROBES)
+        if not np.any(np.abs(_guarded(tail, x) - _CENTRAL_PROBES) > 1e-13):
+            return False
+        edge = np.array([0.5 - _CENTRE])
+        return bool(abs(_guarded(tail, _guarded(self._from_median, edge)) - edge)[0] < 1e-14)
+
+    def _from_median(self, p: Floats) -> Floats:
+        """Newton's method for the distance over which the density integrates to 1/2 - p."""
+        (nodes, weights), median = gauss(12), float(self._direct(0.5))
+        distance = np.zeros(p.shape)
+        for _ in range(5):
+            at = median + self._sign * distance[:, None] * np.append(nodes, 1)
+            density = np.exp(self._law.logpdf(at))
+            mass = distance * np.sum(density[:, :-1] * weights, axis=1)
+            distance += (0.5 - p - mass) / density[:, -1]
+        return median + self._sign * distance
+
     def _trusted_depth(self, probes: Floats, tail: Callable[[Floats], Floats]) -> float:
-        if type(self._law.dist)._ppf is stats.rv_continuous._ppf:
-            return 1.0
         # Not powers of 2: for those 1 - p is exact, and ppf(1 - p) would pass.
         p = 2.0**-probes / 1.1
         x = _guarded(self._direct, p)

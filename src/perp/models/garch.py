@@ -13,11 +13,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from perp.arrays import Floats
 from perp.errors import PerpError, within
 from perp.laws import families, law
+from perp.laws.common import ChiSquared, Normal, Student
 from perp.laws.spec import read_law
 from perp.laws.step import Part, Step, make_step
 from perp.laws.tails import quietly
@@ -96,7 +96,7 @@ def _standardiser(noise: law.Law) -> Callable[[Floats], Floats]:
         variance *= not noise.constant  # whatever rounding left
     else:
         with quietly():
-            mean, variance = noise.frozen.stats("mv")
+            mean, variance = noise.frozen.mean(), noise.frozen.var()
     if not 0 < variance < np.inf:
         raise PerpError(
             "the noise needs a finite, positive variance, to be scaled to 1. "
@@ -118,7 +118,7 @@ def _reduce(
     with within("of"):
         of = values.choice("quantity", of, QUANTITIES)
     reward = Part("omega", law.as_law(omega))
-    driver = noise or law.Continuous(stats.norm())
+    driver = noise or law.Continuous(Normal())
     standard = _standardiser(driver)
 
     def step(discount: Callable[[Floats], Floats]) -> Step:
@@ -128,7 +128,7 @@ def _reduce(
     if alpha == 0 and gamma == 0:
         main = make_step(Part("beta", law.as_law(beta), lambda a: 1 / a), reward)
     elif plain_arch and noise is None:
-        squared = stats.chi2(1, scale=alpha)
+        squared = ChiSquared(1, scale=alpha)
         growth = Part(
             "alpha", law.Continuous(squared), np.reciprocal, families.of_discount(squared)
         )
@@ -194,9 +194,9 @@ def from_arch(fit: Any, *, of: str = "return", noise: str = "fitted") -> Model:
     elif kind == "Normal":
         shocks = None
     elif kind == "StudentsT":
-        shocks = stats.t(fitted["nu"])
+        shocks = Student(fitted["nu"])
     elif kind == "GeneralizedError":
-        shocks = stats.gennorm(fitted["nu"])
+        shocks = {"law": "gennorm", "beta": fitted["nu"]}
     else:
         raise PerpError(f'SciPy has no {distribution.name} law. Pass noise="empirical".', "noise")
     alpha, gamma, beta = (fitted.get(f"{name}[1]", 0.0) for name in ("alpha", "gamma", "beta"))

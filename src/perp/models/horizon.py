@@ -15,6 +15,7 @@ import numpy as np
 from perp.arrays import Floats, Frozen
 from perp.errors import PerpError, within
 from perp.laws import law, spec
+from perp.laws.frozen import is_discrete
 from perp.laws.tails import quietly
 from perp.reading import values
 
@@ -107,7 +108,7 @@ def _from_atoms(given: law.Law) -> Horizon:
 
 
 def _from_scipy(frozen: Frozen) -> Horizon:
-    if not hasattr(frozen, "logpmf") or np.isfinite(frozen.support()[1]):
+    if not is_discrete(frozen) or np.isfinite(frozen.support()[1]):
         return _from_atoms(law.as_law(frozen))
     least = float(frozen.support()[0])
     if np.isnan(least):
