@@ -44,8 +44,8 @@ class Cramer:
         self.chain = chain
         self._steps = chain.steps[: chain.recurrent]
         self._matrix = chain.transition[: chain.recurrent, : chain.recurrent]
-        self.discount_limit = min(step.discount.discount_limit for step in self._steps)
-        draws = [draw for step in chain.entered for draw in step.draws]
+        self.discount_limit = min(step.discount_law.discount_limit for step in self._steps)
+        draws = [draw for step in chain.entered for draw in step.laws]
         self.term_limit = min(
             (min(draw.term_limit, draw.discount_limit) for draw in draws), default=np.inf
         )
@@ -112,7 +112,7 @@ class Cramer:
             return min(
                 draw.term_limit - (draw.bounds[REWARD, 1] == np.inf)
                 for step in self._steps
-                for draw in step.draws
+                for draw in step.laws
             )
         return min(self.root or np.inf, self.term_limit)
 
@@ -160,7 +160,7 @@ class Cramer:
             return float(np.exp(-self.index * max(np.log(1e300) - np.log(self.scale), 0)))
         # With no moments, one huge draw does it, at any step before the walk has sunk too far.
         chance = 0.0
-        for weights, (growth, reward, floor) in (d.nodes for s in self._steps for d in s.draws):
+        for weights, (growth, reward, floor) in (d.nodes for s in self._steps for d in s.laws):
             chance += weights[(growth < 1e-280) | (np.maximum(reward, floor) > 1e280)].sum()
         return float(min(chance * 40 / self.forgetting_rate, 1))
 

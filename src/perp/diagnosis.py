@@ -17,11 +17,12 @@ def is_lattice(chain: Chain) -> bool:
     """Whether the log discounts round every cycle of the chain are multiples of one number."""
     steps = chain.steps[: chain.recurrent]
     if not all(
-        step.discount.bounds[0, 0] == step.discount.bounds[0, 1] or step.discount.discrete
+        step.discount_law.bounds[0, 0] == step.discount_law.bounds[0, 1]
+        or step.discount_law.discrete
         for step in steps
     ):
         return False
-    logs = [np.unique(step.discount.log_nodes[1]) for step in steps]
+    logs = [np.unique(step.discount_law.log_nodes[1]) for step in steps]
     alive = np.array([log.size > 0 for log in logs])
     edges = (chain.transition[: chain.recurrent, : chain.recurrent] > 0) & alive & alive[:, None]
     if not edges.any():

@@ -1,8 +1,7 @@
-"""One independent random draw within a step, as a table of pieces.
+"""One independent draw as the samplers use it: a table of pieces.
 
-A draw acts on the gap z, the sum still to be covered: z <- z * growth - reward, and the event
-has happened if then z < floor. `growth` is 1/A. To sample, pick a piece by its mass and evaluate
-the piece's polynomials at a uniform number. An atom is a piece whose polynomials are constant.
+To sample, pick a piece by its mass and evaluate the piece's polynomials at a uniform number. An
+atom is a piece whose polynomials are constant, so a discrete law is such a table from the start.
 """
 
 from __future__ import annotations
@@ -14,24 +13,21 @@ import numpy as np
 from scipy.special import logsumexp
 
 from perp.arrays import Floats, Ints, Mask
+from perp.laws.measure import FLOOR, GROWTH, LARGEST, NEUTRAL, REWARD, Measure
 from perp.laws.polynomials import NODES, ORDER, WEIGHTS, evaluate, invert
 
-GROWTH, REWARD, FLOOR = range(3)
-NEUTRAL = (1.0, 0.0, -np.inf)
-LARGEST = 1e290  # tables are clipped here, to leave room for arithmetic
-_RARE = 1e-7  # nodes lighter than this do not shape the body of a law
+__all__ = ["FLOOR", "GROWTH", "LARGEST", "NEUTRAL", "REWARD", "Draw"]
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class Draw(Measure):
     """`values[column, piece, node]` holds growth, reward and floor at each piece's nodes."""
 
     mass: Floats
     values: Floats
-    bounds: Floats  # the least and greatest value of each column
-    discount_limit: float = np.inf  # E A**s is finite for s below this
-    term_limit: float = np.inf  # the same for the positive parts of A*B and A*C
-    noise: float = 0.0  # the relative error of the upper tail, where SciPy allowed no better
+    bounds: Floats
+    discount_limit: float = np.inf
+    term_limit: float = np.inf
 
     @classmethod
     def atoms(cls, mass: Floats, columns: Floats) -> Draw:
@@ -52,44 +48,9 @@ class Draw:
 
     @cached_property
     def nodes(self) -> tuple[Floats, Floats]:
-        """A quadrature rule: weights, and `columns[column, node]`."""
         if self.discrete:
             return self.mass, self.values[:, :, 0]
         return (self.mass[:, None] * WEIGHTS).ravel(), self.values.reshape(3, -1)
-
-    @cached_property
-    def log_nodes(self) -> tuple[Floats, Floats]:
-        """The logs of the weights and of A, leaving out A = 0."""
-        weights, columns = self.nodes
-        keep = np.isfinite(columns[GROWTH]) & (weights > 0)
-        return np.log(weights[keep]), -np.log(columns[GROWTH, keep])
-
-    def log_moment(self, power: float) -> tuple[float, float]:
-        """log E[A**power; A > 0], and its derivative in `power`."""
-        log_weights, log_discounts = self.log_nodes
-        if power >= self.discount_limit and power > 0:
-            return np.inf, np.inf
-        if not log_weights.size:
-            return -np.inf, 0.0
-        terms = log_weights + power * log_discounts
-        if 0 < self.discount_limit < np.inf and power > 0:
-            # A Pareto tail carries on where the table ends.
-            edge, slack = np.argmax(log_discounts), self.discount_limit - power
-            beyond = np.log(self.mass[edge // ORDER] * power / slack) + power * log_discounts[edge]
-            terms = np.append(terms, beyond)
-            log_discounts = np.append(log_discounts, log_discounts[edge] + 1 / slack)
-        top = terms.max()
-        shares = np.exp(terms - top)
-        total = shares.sum()
-        return float(top + np.log(total)), float(np.sum(shares * log_discounts) / total)
-
-    def trimmed(self, column: int) -> tuple[float, float]:
-        """A column's mean and variance, without the pieces of a continuous law's far tails."""
-        weights, columns = self.nodes
-        usual = weights > (0 if self.discrete else _RARE)
-        values = np.clip(columns[column, usual], -1e150, 1e150)
-        mean = np.average(values, weights=weights[usual])
-        return float(mean), float(np.average((values - mean) ** 2, weights=weights[usual]))
 
     def take(self, pieces: Ints | Mask) -> Draw:
         """The chosen pieces, with their masses as they are."""

@@ -47,6 +47,15 @@ def evaluate(values: Floats, at: Floats) -> Floats:
     return result
 
 
+def horner(terms: Floats, at: Floats) -> Floats:
+    """Σ terms[k]·at**k, where the rest of the axes of `terms` are the last of `at`."""
+    result = terms[-1] * at
+    for term in terms[-2:0:-1]:
+        result += term
+        result *= at
+    return result + terms[0]
+
+
 def invert(density: Floats, shares: Floats) -> Floats:
     """Where each row's integral reaches the given shares of its total.
 

@@ -10,10 +10,13 @@ import numpy as np
 
 from perp.arrays import Floats, Frozen
 from perp.errors import PerpError, within
+from perp.laws.curve import Curve
 from perp.laws.draw import FLOOR, GROWTH, LARGEST, NEUTRAL, REWARD, Draw
 from perp.laws.families import Family
+from perp.laws.fit import DEEP, SHALLOW, fit_curve
 from perp.laws.law import Continuous, Discrete, Law, OfDiscount
-from perp.laws.tabulate import DEEP, SHALLOW, tabulate
+from perp.laws.measure import mean_and_variance
+from perp.laws.tabulate import tabulate
 from perp.laws.tails import quietly
 
 
@@ -25,6 +28,7 @@ class Part:
     law: Law
     transform: Callable[[Floats], Floats] = np.asarray
     family: Family | None = None
+    wipeout: float = 0.0  # for a continuous discount: the chance, beside it, of losing everything
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +44,23 @@ class Step:
     _tilts: dict[float, tuple[Draw, ...]] = field(default_factory=dict, repr=False)
 
     @cached_property
+    def laws(self) -> tuple[Curve | Draw, ...]:
+        """The draws as the mathematics and the solver see them: curves, and tables of atoms."""
+        return tuple(_law(parts, self.advance) for parts in self.groups)
+
+    @cached_property
     def draws(self) -> tuple[Draw, ...]:
-        return tuple(_draw(parts, self.advance) for parts in self.groups)
+        """The same as the samplers' tables, which take longer to make."""
+        return tuple(tabulate(law) if isinstance(law, Curve) else law for law in self.laws)
 
     @cached_property
     def lead(self) -> int:
         """Which draw holds the discount."""
         return next(index for index, parts in enumerate(self.groups) if GROWTH in parts)
+
+    @property
+    def discount_law(self) -> Curve | Draw:
+        return self.laws[self.lead]
 
     @property
     def discount(self) -> Draw:
@@ -58,8 +72,8 @@ class Step:
 
     def log_moment(self, power: float) -> tuple[float, float]:
         """χ(s) = log E[A**s; A > 0] and its derivative, at s = `power`."""
-        if self._family is None or power >= self.discount.discount_limit:
-            return self.discount.log_moment(power)
+        if self._family is None or power >= self.discount_law.discount_limit:
+            return self.discount_law.log_moment(power)
         return float(self._family.log_moment(power)), float(self._family.slope(power))
 
     def tilted(self, power: float) -> tuple[Draw, ...]:
@@ -67,9 +81,8 @@ class Step:
         if power not in self._tilts:
             first = self.discount
             if self._family is not None:
-                first = _continuous(
-                    self.groups[self.lead], self._family.tilted(power), SHALLOW, self.advance
-                )
+                tilted = self._family.tilted(power)
+                first = tabulate(_continuous(self.groups[self.lead], tilted, SHALLOW, self.advance))
             elif np.isfinite(first.bounds[GROWTH, 0]):
                 first = first.tilted(power)
             self._tilts[power] = (*self.draws[: self.lead], first, *self.draws[self.lead + 1 :])
@@ -77,47 +90,49 @@ class Step:
 
     @cached_property
     def mean_log_discount(self) -> float:
-        weights, columns = self.discount.nodes
+        weights, columns = self.discount_law.nodes
         return -np.inf if np.isinf(columns[GROWTH, weights > 0]).any() else self.log_moment(0)[1]
 
     @cached_property
     def mean_reward(self) -> float:
         """E B, for a step with no discount; infinite if the upper tail has no mean."""
-        if min(draw.term_limit for draw in self.draws) <= 1:
+        if min(draw.term_limit for draw in self.laws) <= 1:
             return np.inf
-        return float(sum(np.sum(d.nodes[0] * d.nodes[1][REWARD]) for d in self.draws))
+        return float(sum(np.sum(d.nodes[0] * d.nodes[1][REWARD]) for d in self.laws))
 
     @cached_property
     def reward_spread(self) -> float:
         """The standard deviation of B, without the rare values that could make it infinite."""
-        return float(np.sqrt(sum(draw.trimmed(REWARD)[1] for draw in self.draws)))
+        bodies = [law.body() for law in self.laws]
+        return sum(mean_and_variance(w, columns[REWARD])[1] for w, columns in bodies) ** 0.5
 
     @cached_property
     def vanishing(self) -> float:
         """The chance that A is 0."""
-        weights, columns = self.discount.nodes
+        weights, columns = self.discount_law.nodes
         return float(weights[columns[GROWTH] >= LARGEST].sum())
 
     @cached_property
     def bounds(self) -> Floats:
         """The least and greatest growth, reward and floor."""
-        each = np.array([draw.bounds for draw in self.draws])
+        each = np.array([draw.bounds for draw in self.laws])
         return np.stack([each[self.lead, GROWTH], each[:, REWARD].sum(0), each[:, FLOOR].max(0)])
 
     @cached_property
     def typical_reward(self) -> float:
         """The geometric mean of |B| + C⁺ where that is not 0, summed over the draws."""
         total = 0.0
-        for draw in self.draws:
+        for draw in self.laws:
             weights, columns = draw.nodes
             size = np.abs(columns[REWARD]) + np.maximum(columns[FLOOR], 0)
+            size[columns[REWARD] >= LARGEST] = 0  # a wipe-out is no reward
             if weights[size > 0].sum() > 0:
                 total += np.exp(np.average(np.log(size[size > 0]), weights=weights[size > 0]))
         return float(total)
 
 
 def make_step(growth: Part, reward: Part, floor: Part | None = None, advance: bool = False) -> Step:
-    """Gather the columns that are drawn together, and tabulate each draw."""
+    """Gather the columns that are drawn together, and fit each draw."""
     if isinstance(growth.law, OfDiscount):
         raise PerpError("expected a law, not a function.", growth.key)
     groups = [{GROWTH: growth}]
@@ -143,7 +158,7 @@ def make_step(growth: Part, reward: Part, floor: Part | None = None, advance: bo
                 part.key,
             )
     step = Step(groups, advance)
-    _ = step.draws  # tabulate now, so that a bad law is reported with its key
+    _ = step.laws  # fit them now, so that a bad law is reported with its key
     return step
 
 
@@ -185,11 +200,12 @@ def _columns(parts: dict[int, Part], driver: Floats, advance: bool) -> Floats:
     return columns
 
 
-def _continuous(parts: dict[int, Part], law: Frozen, depth: float, advance: bool) -> Draw:
-    return tabulate(law, lambda driver: _columns(parts, driver, advance), depth)
+def _continuous(parts: dict[int, Part], law: Frozen, depth: float, advance: bool) -> Curve:
+    wipeout = parts[GROWTH].wipeout if GROWTH in parts else 0.0
+    return fit_curve(law, lambda driver: _columns(parts, driver, advance), depth, wipeout)
 
 
-def _draw(parts: dict[int, Part], advance: bool) -> Draw:
+def _law(parts: dict[int, Part], advance: bool) -> Curve | Draw:
     lead = next(iter(parts.values()))
     with within(lead.key):
         if isinstance(lead.law, Continuous):

@@ -55,7 +55,7 @@ class Chain:
     def has_atoms(self) -> bool:
         """Whether D may equal some value with positive probability."""
         lumpy = any(
-            step.discount.discrete or step.draws[0].discrete or step.vanishing > 1e-6
+            step.discount_law.discrete or step.laws[0].discrete or step.vanishing > 1e-6
             for step in self.steps
         )
         return lumpy or self.horizon is not None
@@ -73,7 +73,7 @@ class Chain:
             return lower.finite(self.horizon, self.start), upper.finite(self.horizon, self.start)
         rising = self.least_reward >= 0
         least, greatest = (float(end.infinite(rising)[self.start]) for end in (lower, upper))
-        first, *others = self.steps[0].draws
+        first, *others = self.steps[0].laws
         if self.size > 1 or others or first.bounds[REWARD, 0] == first.bounds[REWARD, 1]:
             return least, greatest
         low, high = tied_bounds(first)

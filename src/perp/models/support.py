@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from perp.arrays import Floats, Ints
-from perp.laws.draw import FLOOR, GROWTH, REWARD, Draw
+from perp.laws.measure import FLOOR, GROWTH, REWARD, Measure
 from perp.laws.step import Step
 from perp.models.horizon import Horizon
 
@@ -26,10 +26,10 @@ class Extreme:
     def __init__(self, steps: Sequence[Step], transition: Floats, sign: float) -> None:
         self.sign, self.reachable = sign, transition > 0
         neutral = np.array([[1.0, 1.0], [0.0, 0.0], [-np.inf, -np.inf]])
-        most = max(len(step.draws) for step in steps)
+        most = max(len(step.laws) for step in steps)
         # By draw, column, side and state.
         self.bounds = np.array(
-            [[*(d.bounds for d in s.draws), *[neutral] * (most - len(s.draws))] for s in steps]
+            [[*(d.bounds for d in s.laws), *[neutral] * (most - len(s.laws))] for s in steps]
         ).transpose(1, 2, 3, 0)
 
     def step(self, value: Floats) -> tuple[Floats, Floats, Ints]:
@@ -99,7 +99,7 @@ class Extreme:
         return float(max(ends) if self.sign > 0 else min(ends))
 
 
-def tied_bounds(draw: Draw) -> tuple[float, float]:
+def tied_bounds(draw: Measure) -> tuple[float, float]:
     """Bounds on D when the reward comes with the discount, and may cancel its growth.
 
     No step takes D past c if B <= c·(1/A - 1) for every pair, nor below c if B >= c·(1/A - 1).

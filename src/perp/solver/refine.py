@@ -59,7 +59,7 @@ class Solution:
     @property
     def _common(self) -> float:
         """The error of the laws' tables, and rounding, which both lattices share."""
-        noise = max(draw.noise for step in self.fine.chain.steps for draw in step.draws)
+        noise = 0.0
         return 2e-10 + noise * float(np.clip(self.fine.analysis.index, 1, 50))
 
     def _compare(self, gaps: Floats) -> tuple[Floats, Floats]:

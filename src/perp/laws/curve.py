@@ -1,0 +1,177 @@
+"""A continuous draw, as its quantile function in a few dozen polynomial pieces.
+
+Each half of the law is a function of the *depth* -log p, where p ≤ 1/2 is the tail probability.
+Each column is first *straightened*, by a log or an asinh. In those terms a power tail is a line and
+a normal tail is a square root, so a few hundred values from SciPy fix the law to 13 digits, out
+to p = 1e-300. The solver integrates over this curve, and the samplers' table is cut from it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from perp.arrays import Floats, Ints, Mask
+from perp.laws.far import FarTail
+from perp.laws.measure import GROWTH, LARGEST, Measure, log_mean_power
+from perp.laws.polynomials import gauss, horner
+
+_SPAN_DEPTH, _SPAN_NODES = 8.0, 12  # Gauss's rule then integrates exp(-depth) to the last digit
+_FAR_POWER = 8  # from this power up, moments can come from beyond p = 1e-300 on any unbounded law
+
+
+class Straightening(NamedTuple):
+    """asinh(value / unit); or, with a `sign`, log(sign·value), which keeps digits near 0."""
+
+    unit: float = 1.0
+    sign: float = 0.0
+
+    def apply(self, values: Floats) -> Floats:
+        if self.sign:
+            return np.log(np.maximum(self.sign * values, 1 / LARGEST))
+        return np.arcsinh(np.clip(values / self.unit, -1e300, 1e300))
+
+    def undo(self, straight: Floats) -> Floats:
+        straight = np.minimum(straight, 700)
+        return self.sign * np.exp(straight) if self.sign else self.unit * np.sinh(straight)
+
+
+class Spans(NamedTuple):
+    """Stretches of a curve's pieces, from place `low` to place `high` within [-1, 1]."""
+
+    piece: Ints
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Curve(Measure):
+    """Piece k covers the depths `centre[k]` ± `radius[k]` of one half, as the places -1 to 1."""
+
+    upper: Mask  # which half; the lower half's pieces come first, and each is in order of depth
+    centre: Floats
+    radius: Floats
+    terms: dict[int, Floats]  # for each column that varies: coefficients by power and piece
+    straightening: dict[int, Straightening]
+    constants: Floats  # the columns that do not vary
+    error: Floats  # of each piece, in straightened terms
+    ends: Floats  # `[column, half]`: the last values, which stand for all that lie deeper
+    wipeout: float  # the chance, beside the law itself, of a loss that no gap survives
+    far: tuple[FarTail, ...]  # the halves in which A goes on growing
+    bounds: Floats
+    discount_limit: float
+    term_limit: float
+
+    @property
+    def discrete(self) -> bool:
+        return False
+
+    def depth(self, piece: Ints, place: Floats) -> Floats:
+        return self.centre[piece] + self.radius[piece] * place
+
+    def mass(self, piece: Ints, low: Floats, high: Floats) -> Floats:
+        """The probability between two places, in either order."""
+        outside = np.exp(-self.depth(piece, np.minimum(low, high)))
+        return (self.wipeout - 1) * outside * np.expm1(-self.radius[piece] * np.abs(high - low))
+
+    def column(self, column: int, piece: Ints, place: Floats) -> Floats:
+        """A column's values. The last axis of `place` runs along `piece`."""
+        if column not in self.terms:
+            return self.constants[column]
+        return self.straightening[column].undo(horner(self.terms[column][:, piece], place))
+
+    def columns(self, piece: Ints, place: Floats) -> Floats:
+        columns = np.empty((3, *place.shape))
+        for column in range(3):
+            columns[column] = self.column(column, piece, place)
+        return columns
+
+    def deepest(self, upper: bool) -> float:
+        return float((self.centre + self.radius)[self.upper == upper][-1])
+
+    def at(self, upper: bool, p: Floats) -> Floats:
+        """All columns at the tail probabilities `p` of one half."""
+        pieces, depth = np.flatnonzero(self.upper == upper), -np.log(p.ravel())
+        found = np.searchsorted((self.centre + self.radius)[pieces[:-1]], depth)
+        piece = pieces[0] + found
+        place = np.clip((depth - self.centre[piece]) / self.radius[piece], -1, 1)
+        return self.columns(piece, place).reshape(3, *p.shape)
+
+    @cached_property
+    def flat(self) -> Mask:
+        """The pieces on which nothing changes, such as those where A is 0."""
+        changing = [np.any(terms[1:] != 0, axis=0) for terms in self.terms.values()]
+        return ~np.any([*changing, np.zeros(len(self.upper), dtype=bool)], axis=0)
+
+    @cached_property
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The masses and columns of the two ends, the flat pieces and the wipe-out."""
+        flat = np.flatnonzero(self.flat)
+        masses = [(1 - self.wipeout) * np.exp([-self.deepest(False), -self.deepest(True)])]
+        masses.append(self.mass(flat, -np.ones(len(flat)), np.ones(len(flat))))
+        columns = [self.ends, self.columns(flat, np.zeros(len(flat)))]
+        if self.wipeout:
+            masses.append(np.array([self.wipeout]))
+            columns.append(np.array([[1.0], [LARGEST], [self.constants[-1]]]))
+        joined = np.hstack(columns)
+        joined[GROWTH] = np.where(joined[GROWTH] > LARGEST / 2, LARGEST, joined[GROWTH])
+        return np.concatenate(masses), joined
+
+    def spans(self, widest: Floats | float, deepest: float = np.inf) -> Spans:
+        """The pieces that are not flat, cut evenly into spans of at most `widest` in depth."""
+        wanted = ~self.flat & (self.centre - self.radius < deepest)
+        parts = (np.ceil(2 * self.radius / widest) * wanted).astype(np.int64)
+        piece = np.repeat(np.arange(len(parts)), parts)
+        rank = np.arange(len(piece)) - (np.cumsum(parts) - parts)[piece]
+        return Spans(piece, 2 * rank / parts[piece] - 1, 2 * (rank + 1) / parts[piece] - 1)
+
+    def rule(self, spans: Spans, count: int) -> tuple[Floats, Floats]:
+        """Gauss's weights and places, by node and span. Each span's weights add up to its mass."""
+        nodes, weights = gauss(count)
+        piece, low, high = spans
+        shares = weights[:, None] * np.exp(np.outer(nodes, self.radius[piece] * (low - high)))
+        shares *= self.mass(*spans) / shares.sum(axis=0)
+        return shares, low + np.outer(nodes, high - low)
+
+    @cached_property
+    def _spans(self) -> Spans:
+        return self.spans(_SPAN_DEPTH)
+
+    @cached_property
+    def nodes(self) -> tuple[Floats, Floats]:
+        weights, places = self.rule(self._spans, _SPAN_NODES)
+        columns = self.columns(self._spans.piece, places).reshape(3, -1)
+        return np.append(weights, self.atoms[0]), np.hstack([columns, self.atoms[1]])
+
+    def log_moment(self, power: float) -> tuple[float, float]:
+        if power >= self.discount_limit and power > 0:
+            return np.inf, np.inf
+        log_weights, logs = self.log_nodes
+        if power > _FAR_POWER:
+            known = np.max(log_weights + power * logs)
+            beyond = [tail.nodes(power, known) for tail in self.far]
+        else:
+            beyond = [self._pareto_node(power)] if 0 < power < self.discount_limit < np.inf else []
+        for more_weights, more_logs in beyond:
+            log_weights, logs = np.append(log_weights, more_weights), np.append(logs, more_logs)
+        return log_mean_power(log_weights, logs, power)
+
+    def _pareto_node(self, power: float) -> tuple[Floats, Floats]:
+        """A node for what a power tail adds beyond the largest A, with the right slope too."""
+        log_weights, logs = self.log_nodes
+        edge, slack = logs.max(), self.discount_limit - power
+        log_mass = np.logaddexp.reduce(log_weights[logs >= edge - 1e-9])
+        log_weight = log_mass + np.log(power / slack) - power / slack
+        return np.array([log_weight]), np.array([edge + 1 / slack])
+
+    def mean_error(self, power: float) -> float:
+        """The error of a straightened value, on average under the law reweighted by A**power."""
+        piece, low, high = self._spans
+        if not piece.size:
+            return 0.0
+        growth = self.column(GROWTH, piece, (low + high) / 2)
+        logs = np.log(np.maximum(self.mass(*self._spans), 1e-320)) - power * np.log(growth)
+        return float(np.average(self.error[piece], weights=np.exp(logs - logs.max())))
