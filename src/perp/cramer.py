@@ -14,6 +14,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from perp.arrays import Floats, one_thread
+from perp.laws.curve import Curve
 from perp.laws.draw import FLOOR, REWARD
 from perp.models.chain import Chain, stationary_law
 from perp.roots import find_root
@@ -126,6 +127,16 @@ class Cramer:
         return self.tilt(self.root)
 
     @cached_property
+    def root_error(self) -> float:
+        """A bound on the error of θ*: that of ψ over its slope, which is small if the drift is."""
+        if self.kesten is None:
+            return 0.0
+        power, laws = self.kesten.power, [s.discount_law for s in self._steps if s.family is None]
+        noise = max((law.mean_error(power) for law in laws if isinstance(law, Curve)), default=0)
+        of_psi = (_MOMENT_ERROR + noise) * power + _MOMENT_ERROR * (len(self._steps) > 1)
+        return of_psi / self.kesten.slope + 1e-15 * power
+
+    @cached_property
     def _walk(self) -> tuple[float, float] | None:
         """The mean and variance of a reward, if they end the sum before the discount does.
 
@@ -175,7 +186,7 @@ class Cramer:
     @cached_property
     def scale(self) -> float:
         """The order of a typical D: a reward, times the number of terms that count."""
-        power = min(self.index / 4, 0.25) or 1.0
+        power = min(self.index / 4, (self.root or 1.0) / 4, 0.25) or 1.0
         rate = -self.psi(power) / power if self.index > 0 else self.forgetting_rate
         terms, reward, horizon = 1 / max(rate, 1e-9), self.chain.typical_reward, self.chain.horizon
         if self._walk is not None:

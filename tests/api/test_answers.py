@@ -25,7 +25,7 @@ def assert_quantile(result, quantile, shortfall):
 def test_a_normal_sum_of_either_sign(probability):
     law, model = stats.norm(0, 4 / 3), perp.perpetuity(discount=0.8, reward=stats.norm())
     level = law.isf(probability)
-    result = perp.quantile(model, probability, samples=1_000_000, rng=1)
+    result = perp.quantile(model, probability, "mixture", samples=1_000_000, rng=1)
     assert result.method == "mixture"
     assert abs(result.quantile - level) < 4 * result.std_error < 0.01 * abs(level)
     assert (

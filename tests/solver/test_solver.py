@@ -67,8 +67,6 @@ def test_many_equal_states_give_the_answer_of_one():
 @pytest.mark.parametrize(
     ("name", "level", "reason"),
     [
-        ("signed", 5, "rewards can be negative"),
-        ("walk-maximum", 5, "positive floor"),
         ("coin", 30, "too rough"),
         ("wealth", 1e5, "too rough"),  # its lattices agree far out, but both miss fine ripples
         ("arch", 1e250, "no accuracy"),

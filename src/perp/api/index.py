@@ -59,7 +59,7 @@ def solved_constant(model: Model) -> tuple[float, float]:
     """The constant's log and a bound on its error, or NaN where the solver gives none."""
     with contextlib.suppress(MethodError):
         if not no_power_law(model):
-            log, error = solver.solve(model.chain, constant=True).constant()
+            log, error = solver.constant(model.chain, model.chain.absorbing)
             if error <= solver.ACCEPTED:
                 return log - cramer(model.chain).index * math.log(model.asked.scale), error
     return math.nan, math.nan

@@ -1,17 +1,10 @@
-"""The level with a given tail probability, and the mean of the quantity beyond it.
-
-The expected shortfall is q + ∫ P(quantity > x) dx / p, over x > q. That holds at atoms too, and
-an error in q changes it only to second order.
-"""
+"""The level with a given tail probability, and the mean of the quantity beyond it."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-
-import numpy as np
-from scipy import optimize
 
 from perp import solver
 from perp.api.budget import Budget, Progress, Seed, seed_sequence
@@ -20,10 +13,11 @@ from perp.api.tail import require_model
 from perp.cramer import cramer
 from perp.diagnosis import diagnose
 from perp.errors import MethodError, PerpError, within
-from perp.laws.polynomials import gauss
 from perp.models.model import Model
 from perp.reading import values
 from perp.result import Quantile
+
+_ROUNDING = 1e-16
 
 
 def quantile(
@@ -38,10 +32,38 @@ def quantile(
     jobs: int = 1,
     progress: Progress | None = None,
 ) -> Quantile:
-    """The least level that is exceeded with at most `probability`, and the expected shortfall.
+    """The least level that is exceeded with at most a given probability, and the mean beyond it.
 
-    `method` is "auto", "solver" or "mixture". The budget applies to the simulated tail
-    probability at the quantile, and again to the shortfall.
+    Parameters
+    ----------
+    model : Model
+    probability : float
+        That of the upper tail: 0.01 asks for the level that is exceeded one time in 100.
+    method : {"auto", "solver", "mixture"}
+        "auto" takes the solver where its error bound is small, and "mixture" otherwise.
+    samples, seconds, rel_error, rng, jobs, progress : optional
+        As for `tail_probability`. A budget applies to the simulated tail at the quantile, and
+        again to the shortfall.
+
+    Returns
+    -------
+    Quantile
+        Its expected shortfall is infinite if the tail index is at most 1.
+
+    Raises
+    ------
+    PerpError
+        If an argument is not valid, or the quantile is beyond the range of floating point.
+    MethodError
+        If the solver was named and declines the model.
+
+    Examples
+    --------
+    >>> import perp
+    >>> growth = {"law": "norm", "loc": 0.045, "scale": 0.12}
+    >>> found = perp.quantile(perp.ruin(log_returns=growth, outflow=1, horizon=30), 0.01)
+    >>> round(found.quantile, 2), round(found.expected_shortfall, 2)
+    (37.95, 43.81)
     """
     require_model(model)
     with within("method"):
@@ -52,54 +74,52 @@ def quantile(
             raise PerpError(f"a tail probability lies between 0 and 1, not at {probability:g}.")
     budget, seed = Budget.of(samples, seconds, rel_error, jobs), seed_sequence(rng)
 
-    def answer(model: Model, probability: float) -> Quantile:
-        if method != "mixture":
-            try:
-                return _solved(model, probability)
-            except MethodError:
-                if method == "solver":
-                    raise
+    def solved(model: Model, probability: float) -> Quantile:
+        wanted = solver.Wanted.of(rel_error or 0)
+        figures = solver.solved_quantile(model, probability, wanted, has_mean(model))
+        return Quantile(probability, *figures[:4], "solver", True, [], model.quantity)
+
+    def simulate(model: Model, probability: float) -> Quantile:
         from perp.api.inversion import simulated
 
         return simulated(model, probability, budget, seed, progress)
 
     least, greatest = model.chain.support
     if least == greatest:
+        # A sum of so many constant terms keeps the rounding error of each.
         level = model.level_of(least)
-        result = Quantile(probability, level, 0.0, level, 0.0, "solver", True, [], model.quantity)
-    elif model.asked.mirror is None:
-        result = answer(model, probability)
+        error = _ROUNDING * abs(level) * min(cramer(model.chain).memory, 1e9)
+        result = Quantile(
+            probability, level, error, level, error, "solver", True, [], model.quantity
+        )
+    elif method == "mixture":
+        result = _of_either_sign(model, probability, simulate)
     else:
-        result = _of_either_sign(model, probability, answer)
+        try:
+            result = _of_either_sign(model, probability, solved)
+        except MethodError:
+            if method == "solver":
+                raise
+            result = _of_either_sign(model, probability, simulate)
     notes = list(diagnose(model))
     if not has_mean(model):
         result = replace(result, expected_shortfall=math.inf, shortfall_std_error=math.nan)
         notes.append(
             f"The expected shortfall is infinite: the index, {tail_index(model):.4g}, is at most 1."
         )
-    return replace(result, warnings=[*result.warnings, *notes])
+    warnings = list(dict.fromkeys([*model.doubts, *result.warnings, *notes]))
+    return replace(result, reliable=result.reliable and not model.doubts, warnings=warnings)
 
 
 def _of_either_sign(
     model: Model, probability: float, answer: Callable[[Model, float], Quantile]
 ) -> Quantile:
-    """A return or a loss. Its negative quantiles are those of its mirror image."""
+    """The negative quantiles of a return or a loss are those of its mirror image."""
     asked, mirror = model.asked, model.asked.mirror
-    assert asked.first is not None
-    assert mirror is not None
-    up, down = (1 - step.vanishing for step in (asked.first, mirror))
-    if probability < up - 1e-9:
+    if mirror is None or 1 - probability >= 1 - mirror.vanishing - 1e-12:
         return answer(model, probability)
     other = replace(model, asked=replace(asked, first=mirror, mirror=asked.first))
-    if 1 - probability >= down - 1e-9:
-        # The quantile is 0, and the shortfall is that of a quantile just above it.
-        near = answer(model, up * (1 - 1e-3))
-        excess = near.expected_shortfall * near.probability + near.quantile * 0.5e-3 * up
-        error = near.shortfall_std_error + near.quantile * 0.5e-3
-        return replace(
-            near, probability=probability, quantile=0.0, std_error=0.0,
-            expected_shortfall=excess / probability, shortfall_std_error=error,
-        )  # fmt: skip
+    other.__dict__["chain"] = model.mirror  # and with it, what has been solved for that chain
     # The mean is 0, so what lies above the quantile balances what lies below it.
     flipped, odds = answer(other, 1 - probability), (1 - probability) / probability
     return replace(
@@ -107,54 +127,3 @@ def _of_either_sign(
         expected_shortfall=flipped.expected_shortfall * odds,
         shortfall_std_error=flipped.shortfall_std_error * odds,
     )  # fmt: skip
-
-
-def _solved(model: Model, probability: float) -> Quantile:
-    chain, analysis = model.chain, cramer(model.chain)
-    index, power = analysis.index * model.asked.power, model.asked.power
-    log_gap, target = math.log(analysis.scale), math.log(probability)
-
-    def miss(log: float) -> float:
-        return math.log(max(solution.fine.tail(np.exp([log]))[0], 1e-320)) - target
-
-    # Each lattice is built for the root of the last, until the root stays put.
-    for _ in range(8):
-        reach = min(22 * power / (index - 1), 22) if 1 + 1e-9 < index < math.inf else 0.0
-        solution = solver.solve(chain, [math.exp(log_gap), math.exp(min(log_gap + reach, 700))])
-        low, high, before = log_gap - 25, 700.0, log_gap
-        if miss(high) > 0:
-            raise PerpError("the quantile is beyond the range of floating point.", "probability")
-        log_gap = optimize.brentq(miss, low, high, xtol=1e-14) if miss(low) > 0 else low
-        if abs(log_gap - before) < 0.1:
-            break
-    gap = math.exp(log_gap)
-    bound = float(solution.tail(np.array([gap]))[1][0]) + abs(miss(log_gap))
-    slope = (miss(log_gap - 1e-4) - miss(log_gap + 1e-4)) / 2e-4
-    error = bound / slope if slope > 0 else math.inf
-    if not max(bound, error) <= solver.ACCEPTED:
-        raise solver.inaccurate("at this quantile", max(bound, error), solver.ACCEPTED)
-    level = model.level_of(gap)
-    excess, doubt = _integral(model, solution, gap) if has_mean(model) else (0.0, 0.0)
-    if not doubt <= solver.ACCEPTED * (excess + probability * level):
-        raise solver.inaccurate("for the shortfall", doubt / excess, solver.ACCEPTED)
-    return Quantile(
-        probability, level, model.level_of(gap * (1 + error)) - level,
-        level + excess / probability, doubt / probability, "solver", True, [], model.quantity,
-    )  # fmt: skip
-
-
-def _integral(model: Model, solution: solver.Solution, gap: float) -> tuple[float, float]:
-    """The integral of the tail over levels above the gap's, and a bound on its error."""
-    grid, asked = solution.fine, model.asked
-    index = tail_index(model)
-    top = max(grid.places[-1] + math.log(grid.analysis.scale), math.log(gap)) + 1
-    top += 30 if asked.first is not None and index < math.inf else 0
-    edges = np.linspace(math.log(gap), top, int((top - math.log(gap)) / (4 * grid.spacing)) + 2)
-    nodes, weights = gauss(8)
-    gaps = np.exp(np.append((edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel(), top))
-    levels = np.array([model.level_of(each) for each in gaps])
-    # d level = level · gap / (gap + shift) / power · d log gap, and the last term is the far tail.
-    widths = np.append(np.outer(np.diff(edges), weights).ravel(), asked.power / (index - 1))
-    widths *= levels * gaps / (gaps + asked.shift) / asked.power
-    fine, coarse = (float(np.sum(widths * g.tail(gaps))) for g in (grid, solution.coarse))
-    return fine, 5 * abs(fine - coarse) + 1e-9 * fine

@@ -157,7 +157,7 @@ def tail_probability(
 
     results: list[Result] = []
     try:
-        known = solved(model, levels, method, budget.rel_error)
+        known = solved(model, levels, method, rel_error or 0)
         open_levels = [each for each, result in zip(levels, known, strict=True) if result is None]
         sampler = "mixture" if method == "auto" else method
         simulated = simulated_tails(model, open_levels, sampler, choices, budget, seed, progress)
@@ -188,27 +188,29 @@ def solved(
     ]
     if name != "solver":
         return results
-    accepted = min(solver.ACCEPTED, rel_error or 1)
-    for chain in dict.fromkeys(event.chain for event in events):
-        indices = [i for i, e in enumerate(events) if e.chain is chain and results[i] is None]
+    wanted = solver.Wanted.of(rel_error)
+    for group in dict.fromkeys((event.chain, event.absorbing) for event in events):
+        indices = [
+            i
+            for i, e in enumerate(events)
+            if (e.chain, e.absorbing) == group and results[i] is None
+        ]
         if not indices:
             continue
         began = time.perf_counter()
         gaps = np.array([events[i].gap for i in indices])
         try:
-            if gaps.min() <= 0:
-                raise solver.declined("it needs a level above the least value of the quantity")
-            estimates, bounds = solver.solve(chain, gaps.tolist()).tail(gaps)
+            estimates, bounds = solver.tails(group[0], gaps, group[1], wanted)
         except MethodError:
             if method == "solver":
                 raise
             continue
         seconds = (time.perf_counter() - began) / len(indices)
         for i, estimate, bound in zip(indices, estimates.tolist(), bounds.tolist(), strict=True):
-            if bound <= accepted:
+            if bound <= wanted.accepted:
                 results[i] = computed(traits[i], estimate, bound * estimate, seconds)
             elif method == "solver":
-                raise solver.inaccurate(f"at level {levels[i]:g}", bound, accepted)
+                raise solver.inaccurate(f"at level {levels[i]:g}", bound, wanted.accepted)
     return results
 
 

@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from perp.arrays import Floats, Ints, Mask
 from perp.laws.far import FarTail
@@ -20,6 +21,7 @@ from perp.laws.measure import GROWTH, LARGEST, Measure, log_mean_power
 from perp.laws.polynomials import gauss, horner
 
 _SPAN_DEPTH, _SPAN_NODES = 8.0, 12  # Gauss's rule then integrates exp(-depth) to the last digit
+_KINK_SIZE, _KINK_DEPTH = 2e-3, 15.0  # a piece this small, relative to its depth, marks a kink
 _FAR_POWER = 8  # from this power up, moments can come from beyond p = 1e-300 on any unbounded law
 
 
@@ -45,6 +47,9 @@ class Spans(NamedTuple):
     piece: Ints
     low: Floats
     high: Floats
+
+    def take(self, chosen: Ints) -> Spans:
+        return Spans(self.piece[chosen], self.low[chosen], self.high[chosen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +86,9 @@ class Curve(Measure):
         """A column's values. The last axis of `place` runs along `piece`."""
         if column not in self.terms:
             return self.constants[column]
-        return self.straightening[column].undo(horner(self.terms[column][:, piece], place))
+        return self.straightening[column].undo(
+            horner(self.terms[column].take(piece, axis=1), place)
+        )
 
     def columns(self, piece: Ints, place: Floats) -> Floats:
         columns = np.empty((3, *place.shape))
@@ -120,6 +127,26 @@ class Curve(Measure):
         joined[GROWTH] = np.where(joined[GROWTH] > LARGEST / 2, LARGEST, joined[GROWTH])
         return np.concatenate(masses), joined
 
+    def kinks(self) -> Floats:
+        """The columns where the density is not smooth: where the fit needed its smallest pieces,
+        and at the median if the two halves do not join smoothly there."""
+        size = self.radius / self.centre
+        small = np.flatnonzero((size < _KINK_SIZE) & (self.centre < _KINK_DEPTH) & ~self.flat)
+        runs = np.split(small, np.flatnonzero(np.diff(small) > 1) + 1)
+        piece = np.array([run[size[run].argmin()] for run in runs if run.size], dtype=np.int64)
+        found = [self.columns(piece, np.zeros(len(piece)))]
+        inner = np.array([0, np.argmax(self.upper)])
+        for terms in self.terms.values():
+            first, second = (
+                polynomial.polyval(-1.0, polynomial.polyder(terms[:, inner], k))
+                / self.radius[inner] ** k
+                for k in (1, 2)
+            )
+            bend = first + second  # the second derivative in the probability, up to a factor
+            if abs(first.sum()) + abs(bend[0] - bend[1]) > 1e-4 * np.abs(first).sum():
+                found.append(self.columns(inner[:1], np.array([-1.0])))
+        return np.hstack(found)
+
     def spans(self, widest: Floats | float, deepest: float = np.inf) -> Spans:
         """The pieces that are not flat, cut evenly into spans of at most `widest` in depth."""
         wanted = ~self.flat & (self.centre - self.radius < deepest)
@@ -153,6 +180,12 @@ class Curve(Measure):
         if power > _FAR_POWER:
             known = np.max(log_weights + power * logs)
             beyond = [tail.nodes(power, known) for tail in self.far]
+            for tail in (
+                tail for tail, nodes in zip(self.far, beyond, strict=True) if nodes[0].size
+            ):
+                # The end of that half stood for all that the far nodes now cover.
+                end = logs == -np.log(self.ends[GROWTH, int(tail.stride > 0)])
+                log_weights, logs = log_weights[~end], logs[~end]
         else:
             beyond = [self._pareto_node(power)] if 0 < power < self.discount_limit < np.inf else []
         for more_weights, more_logs in beyond:

@@ -67,21 +67,21 @@ class Step:
         return self.draws[self.lead]
 
     @property
-    def _family(self) -> Family | None:
+    def family(self) -> Family | None:
         return self.groups[self.lead][GROWTH].family
 
     def log_moment(self, power: float) -> tuple[float, float]:
         """χ(s) = log E[A**s; A > 0] and its derivative, at s = `power`."""
-        if self._family is None or power >= self.discount_law.discount_limit:
+        if self.family is None or power >= self.discount_law.discount_limit:
             return self.discount_law.log_moment(power)
-        return float(self._family.log_moment(power)), float(self._family.slope(power))
+        return float(self.family.log_moment(power)), float(self.family.slope(power))
 
     def tilted(self, power: float) -> tuple[Draw, ...]:
         """The draws under the law reweighted by A**power."""
         if power not in self._tilts:
             first = self.discount
-            if self._family is not None:
-                tilted = self._family.tilted(power)
+            if self.family is not None:
+                tilted = self.family.tilted(power)
                 first = tabulate(_continuous(self.groups[self.lead], tilted, SHALLOW, self.advance))
             elif np.isfinite(first.bounds[GROWTH, 0]):
                 first = first.tilted(power)

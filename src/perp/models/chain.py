@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from perp.arrays import Floats
-from perp.laws.draw import GROWTH, REWARD
+from perp.laws.draw import FLOOR, GROWTH, REWARD
 from perp.laws.step import Step
 from perp.models.horizon import Horizon
 from perp.models.support import Extreme, tied_bounds
@@ -46,6 +46,16 @@ class Chain:
     @cached_property
     def least_reward(self) -> float:
         return float(min(step.bounds[REWARD, 0] for step in self.steps))
+
+    @cached_property
+    def rising(self) -> bool:
+        """Whether no term is negative, so that the partial sums never fall."""
+        return self.least_reward >= 0 and (self.horizon is None or self.horizon.terminal >= 0)
+
+    @cached_property
+    def absorbing(self) -> bool:
+        """Whether a gap that turns negative settles the event, because nothing can undo that."""
+        return self.rising or all(step.bounds[FLOOR, 0] >= 0 for step in self.steps)
 
     @cached_property
     def typical_reward(self) -> float:

@@ -48,10 +48,7 @@ class Event:
     @property
     def absorbing(self) -> bool:
         """Whether a negative gap settles the event, because no later term can undo it."""
-        floored = all(step.bounds[FLOOR, 0] >= 0 for step in self.chain.steps)
-        horizon = self.chain.horizon
-        rising = self.chain.least_reward >= 0 and (horizon is None or horizon.terminal >= 0)
-        return rising or (floored and self.gap >= 0)
+        return self.chain.rising or (self.chain.absorbing and self.gap >= 0)
 
     @property
     def certain(self) -> float | None:

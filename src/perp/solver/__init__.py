@@ -1,5 +1,11 @@
-"""The deterministic solution of the tail equation, with an error bound. It is not in the paper."""
+"""The deterministic solution of the tail equation, with an error bound. It is not in the paper.
 
-from perp.solver.refine import ACCEPTED, Solution, declined, inaccurate, solve
+Start at `equation`, which states what is solved. `mesh` is where the unknowns live, and `operator`
+turns one draw into a matrix. `refine` adapts the mesh from what each `trial` shows, `solution`
+bounds the error, and `ladder` keeps the solutions that questions have needed.
+"""
 
-__all__ = ["ACCEPTED", "Solution", "declined", "inaccurate", "solve"]
+from perp.solver.ladder import ACCEPTED, Wanted, constant, inaccurate, tails
+from perp.solver.quantile import solved_quantile
+
+__all__ = ["ACCEPTED", "Wanted", "constant", "inaccurate", "solved_quantile", "tails"]

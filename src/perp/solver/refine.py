@@ -1,188 +1,188 @@
-"""Refine the lattice until two in a row agree, and bound the error by their difference.
-
-Successive lattices differ in spacing, in both ends and in their quadrature, so each source of
-error shows in the difference. It is taken over a window of levels, so that two curves that merely
-cross at the level do not pass for two that agree.
-"""
+"""Find a mesh that resolves the tail: solve, cut the panels that fail, move the ends, repeat."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
-from perp.arrays import Floats
-from perp.cramer import Cramer, cramer
-from perp.errors import MethodError
-from perp.laws.draw import FLOOR, GROWTH, REWARD
-from perp.laws.step import Step
-from perp.models.chain import Chain
-from perp.solver.grid import Grid
-from perp.solver.lattice import ORDER
+from perp.arrays import Floats, Mask
+from perp.solver.landmarks import FARTHEST, body, corners, first_mesh
+from perp.solver.mesh import Mesh, far_unit
+from perp.solver.rules import Rule
+from perp.solver.trial import Problem, Trial, first_shape
 
-TARGET = 2e-9  # refinement stops at this relative bound
-ACCEPTED = 1e-5  # above this one the solver declines
-_MAX_NODES, _MAX_ENTRIES = 2800, 4e7
-_WINDOW = np.array([0, -1.3, -0.8, -0.4, 0.4, 0.8, 1.3])
-
-
-def declined(reason: str) -> MethodError:
-    return MethodError(f"the solver declines this model: {reason}. Use `mixture` or `auto`.")
-
-
-def inaccurate(where: str, bound: float, accepted: float) -> MethodError:
-    size = f"a relative error of {bound:.1g}" if bound < 1 else "no accuracy at all"
-    return declined(
-        f"{where} it can promise {size}, and it asks for {accepted:g}. The law of the sum is too "
-        "rough there, or its tail too steep"
-    )
+_MOST_ROUNDS = 40
+_MOST_NODES = 1500  # for one state; with more states, fewer, to keep to:
+_MOST_ENTRIES = 2.5e7  # in all the states' matrices
+_MOST_NODES_WITH_HORIZON = 2600  # which needs no linear solve
+_MOST_NODES_IF_DISCRETE = 700  # where nothing smooths the tail, more would seldom help
+_NARROWEST = 1e-12  # a panel's width, relative to its gaps
+_CORNERS_AT_ONCE = 3  # that one panel takes as new anchors
+_STEP_NOISE = 1e-13  # the relative rounding error that each step of a path can leave in a tail
+_NOISE_SHARE = 1e-5  # about what an unresolved panel's error does to the others
+_COSTLY_NODES, _GOOD_ENOUGH = 700, 3e-7  # from this size on, a mesh settles for this error
+_PATIENCE = 3  # rounds in which more and more panels may fail without the errors falling fast
+_FEW_FAILURES = 12  # a handful of singular points, as against roughness everywhere
 
 
-@dataclass(frozen=True)
-class Solution:
-    coarse: Grid
-    fine: Grid
-
-    @cached_property
-    def _rough(self) -> bool:
-        """Whether every discount is discrete, or too narrow for the lattice to tell from that."""
-        steps = self.fine.chain.steps[: self.fine.chain.recurrent]
-        narrow = self.fine.spacing**2 / 16
-        return all(step.draws[0].discrete or _log_moments(step)[1] < narrow for step in steps)
-
-    @property
-    def _safety(self) -> float:
-        return 12.0 if any(step.draws[0].discrete for step in self.fine.chain.steps) else 5.0
-
-    @property
-    def _common(self) -> float:
-        """The error of the laws' tables, and rounding, which both lattices share."""
-        noise = 0.0
-        return 2e-10 + noise * float(np.clip(self.fine.analysis.index, 1, 50))
-
-    def _compare(self, gaps: Floats) -> tuple[Floats, Floats]:
-        fine, coarse = self.fine.tail(gaps), self.coarse.tail(gaps)
-        with np.errstate(all="ignore"):
-            return fine, np.where(fine > 1e-305, np.abs(coarse / fine - 1), np.inf)
-
-    def tail(self, gaps: Floats) -> tuple[Floats, Floats]:
-        """P(D > gap), and a bound on its relative error."""
-        around = (gaps[:, None] * np.exp(_WINDOW * self.coarse.spacing)).ravel()
-        fine, apart = (part.reshape(len(gaps), -1) for part in self._compare(around))
-        fine, apart = fine[:, 0], apart.max(axis=1)
-        if self._rough:
-            # Ripples too fine for either lattice are born in the body of the law, and nothing
-            # damps them on their way up the tail. So the body must be smooth too.
-            places = self.coarse.places
-            body = self.fine.analysis.scale * np.exp(places[places < 3] + 0.3 * self.coarse.spacing)
-            below = np.maximum.accumulate(np.append(0, self._compare(body)[1]))
-            apart = np.maximum(apart, below[np.searchsorted(body, gaps)])
-        common = self._common * (1 - np.log(np.clip(fine, 1e-305, 1)) / 20)
-        bound = np.nan_to_num(self._safety * apart + common, nan=np.inf, posinf=np.inf)
-        return np.clip(fine, 0, 1), bound
-
-    def constant(self) -> tuple[float, float]:
-        """The log of Theorem 1's constant, and a bound on that log's error."""
-        apart = abs(self.fine.log_constant - self.coarse.log_constant)
-        return self.fine.log_constant, float(
-            np.nan_to_num(self._safety * apart + self._common, nan=np.inf)
-        )
-
-
-def solve(chain: Chain, gaps: Sequence[float] = (), constant: bool = False) -> Solution:
-    """The best pair of lattices for these gaps. The caller checks its bounds."""
-    analysis = cramer(chain)
-    _require_suited(analysis)
-    asked = np.array(gaps, dtype=float)
-    spacing, bottom, top = _first_lattice(analysis, asked, constant)
-    # A lattice that cannot hold the far levels leaves them to the power tail beyond it.
-    most = min(_MAX_NODES, np.sqrt(_MAX_ENTRIES / chain.recurrent))
-    top = min(top, bottom + max(0.3 * most * spacing, 16 - bottom))
-    best: tuple[float, Solution] | None = None
-    previous, errors = None, []
-    for attempt in range(12):
-        reach = min(attempt * min(2, 8 / analysis.index + 0.3), 6)
-        ends = (
-            bottom - ORDER * spacing - (reach if bottom < -20 else 0),
-            top + reach + ORDER * spacing,
-        )
-        if (ends[1] - ends[0]) / spacing > most:
+def refine(problem: Problem, rule: Rule, earlier: Trial | None) -> Trial | None:
+    """The last trial, which may miss the tolerance; None if even the first is too large."""
+    analysis, chain = problem.analysis, problem.analysis.chain
+    most = _MOST_NODES_WITH_HORIZON if chain.horizon else _MOST_NODES
+    if all(law.discrete for step in chain.steps for law in step.laws):
+        most = _MOST_NODES_IF_DISCRETE
+    most = int(min(most, np.sqrt(_MOST_ENTRIES / chain.size)))
+    if earlier is None:
+        mesh = first_mesh(analysis, problem.absorbing, problem.tolerance, problem.depth)
+        if mesh.size * rule.order > most and chain.horizon is not None:
+            return None
+        trial = Trial(problem, mesh, first_shape(analysis, mesh, *body(analysis)[:2]), rule)
+    else:
+        trial = Trial(problem, earlier.mesh, earlier.shape_on(earlier.mesh), rule)
+    candidates, history = None, []
+    for _ in range(_MOST_ROUNDS):
+        if not np.isfinite(trial.errors).all():
             break
-        grid = Grid(analysis, spacing, *ends)
-        if previous is not None:
-            solution = Solution(previous, grid)
-            bounds = [*solution.tail(asked)[1]] if asked.size else []
-            errors.append(max([*bounds, solution.constant()[1] if constant else 0]))
-            if best is None or errors[-1] <= best[0]:
-                best = errors[-1], solution
-            if errors[-1] < TARGET or _hopeless(
-                errors, grid.size * chain.recurrent**0.7, most / grid.size
-            ):
-                break
-        previous, spacing = grid, spacing / 1.5
-    if best is None:
-        raise declined("it needs a finer lattice than fits in memory")
-    return best[1]
+        failed = _failed(trial)
+        if candidates is None and failed.any():
+            candidates = corners(chain, problem.absorbing)
+        history.append(
+            (int(failed.sum()), float(np.median(trial.errors[failed])) if failed.any() else 0)
+        )
+        mesh = _with_ends(trial, _cut(trial, failed, candidates))
+        if np.array_equal(mesh.edges, trial.mesh.edges) or _rough(history):
+            break
+        costly = mesh.size * rule.order * chain.size**0.25 > _COSTLY_NODES
+        enough = (
+            costly and trial.errors.max() < _GOOD_ENOUGH and mesh.edges[-1] <= trial.mesh.edges[-1]
+        )
+        if enough or mesh.size * rule.order > most:
+            break
+        trial = Trial(problem, mesh, trial.shape_on(mesh), rule)
+    return trial
 
 
-def _hopeless(errors: list[float], size: float, room: float) -> bool:
-    """Whether finer lattices, up to `room` times this one, cost too much for their likely gain."""
-    if size < 700 or len(errors) < 2:
+def _failed(trial: Trial) -> Mask:
+    """The panels to cut. A large error sends noise into other panels, so those wait their turn."""
+    mesh = trial.mesh
+    wide = np.diff(mesh.edges) > np.maximum(_NARROWEST * np.abs(mesh.near), 1 / FARTHEST)
+    worst = min(np.max(trial.errors * mesh.share, where=wide, initial=0), 1e-2)
+    return wide & (trial.errors > max(trial.problem.tolerance, _NOISE_SHARE * worst))
+
+
+def _rough(history: list[tuple[int, float]]) -> bool:
+    """Whether failures multiply while their errors barely fall, as on a staircase or a fractal."""
+    if len(history) <= _PATIENCE:
         return False
-    last, gain = errors[-1], errors[-1] / errors[-2] if errors[-1] < errors[-2] else 1.0
-    if last <= ACCEPTED:
-        return last < 5e-9 or gain > 0.15
-    # High order sets in by degrees, so allow for the gain to improve.
-    return not last * (gain**1.5) ** int(np.log(room) / np.log(1.5)) < ACCEPTED
+    counts, errors = np.array(history[-_PATIENCE - 1 :]).T
+    spreading = np.all(counts[1:] >= 1.25 * counts[:-1]) and counts[-1] > 3 * _FEW_FAILURES
+    return bool(spreading and errors[-1] > errors[0] / 100)
 
 
-def _require_suited(analysis: Cramer) -> None:
-    chain = analysis.chain
-    if chain.least_reward < 0:
-        raise declined("its rewards can be negative")
-    if any(step.bounds[FLOOR, 1] > 0 for step in chain.steps):
-        raise declined("it has a positive floor")
-    if any(len({*step.draws[0].bounds[REWARD]}) > 1 for step in chain.steps):
-        raise declined("its reward depends on the discount")
-    if any(
-        len(step.draws) > 1 and not np.ptp(step.draws[-1].bounds[REWARD]) for step in chain.steps
-    ):
-        raise declined("its floor is random")
-    if analysis.index == 0:
-        raise declined("its tail is heavier than any power")
+def _cut(trial: Trial, failed: Mask, candidates: Floats | None) -> Mesh:
+    mesh, tolerance = trial.mesh, trial.problem.tolerance
+    # Halving a panel cuts the error of a smooth tail by about 2**order.
+    needed = (np.maximum(trial.errors, tolerance) / tolerance) ** (1 / (trial.order - 2))
+    parts = np.where(failed, np.clip(np.ceil(needed), 2, 3), 1).astype(np.int64)
+    edges, anchors = [mesh.edges], [mesh.anchors]
+    for panel in np.flatnonzero(failed).tolist():
+        low, high = mesh.edges[panel : panel + 2]
+        assert candidates is not None
+        clear = 1e-11 * np.abs(candidates)
+        inside = candidates[(candidates >= low - clear) & (candidates <= high + clear)]
+        inside = inside[~np.isin(inside, mesh.anchors)][:_CORNERS_AT_ONCE]
+        if inside.size:
+            anchors.append(inside)
+            parts[panel] = 1
+        elif mesh.touching[panel] and not (low in mesh.anchors and high in mesh.anchors):
+            # A pole needs a panel far smaller than the last, and more so each time that it fails.
+            width, near = high - low, mesh.near[panel]
+            shrink = np.clip(np.log(max(abs(near), mesh.unit) / width) - 1, 1.2, 30)
+            inner = max(width * np.exp(-shrink), _NARROWEST / 2 * abs(near))
+            edges.append(np.array([near + mesh.direction[panel] * inner]))
+            parts[panel] = 1
+    cuts, known = np.concatenate([*edges, mesh.cuts(parts)[0]]), np.unique(np.concatenate(anchors))
+    # An edge within rounding of an anchor would leave a panel of no width.
+    crowded = np.any(np.abs(cuts[:, None] - known) <= _NARROWEST / 4 * np.abs(known), axis=1)
+    within = known[
+        (known >= mesh.edges[0] - 1e-11 * abs(mesh.edges[0]))
+        & (known <= mesh.edges[-1] + 1e-11 * abs(mesh.edges[-1]))
+    ]
+    return Mesh(np.union1d(cuts[~crowded], within), known, mesh.unit)
 
 
-def _log_moments(step: Step) -> tuple[float, float, float]:
-    """The mean, variance and practical minimum of log A, with A = 0 taken as tiny."""
-    weights, columns = step.draws[0].nodes
-    logs = np.clip(-np.log(columns[GROWTH]), -700, None)
-    mean = np.average(logs, weights=weights)
-    return mean, np.average((logs - mean) ** 2, weights=weights), logs[weights > 1e-19].min()
+def _with_ends(trial: Trial, mesh: Mesh) -> Mesh:
+    """Extend the mesh until the tail beyond is known, and drop panels where it is negligible."""
+    problem, old, edges = trial.problem, trial.mesh, mesh.edges
+    starts = trial.outline[1:, :, :, 0].max(axis=(0, 1))
+    deep = np.flatnonzero(starts <= problem.negligible)
+    if deep.size:
+        # One panel stays beyond, to keep what is assumed at the very end away from the rest.
+        last = old.edges[deep[0] + 1]
+        edges = edges[edges <= last] if deep[0] < old.size - 3 else edges
+    elif not settled(trial) and edges[-1] < FARTHEST:
+        index, unit = problem.analysis.index, far_unit(old)
+        still = trial.outline[1:, :, -1, -1] - problem.negligible
+        slopes = np.maximum(trial.top_slopes[1:], min(index, 1))
+        needed = float(np.max(np.maximum(still, 0) / slopes))
+        so_far = np.log1p(unit / problem.analysis.scale)
+        if slopes.max() > 1.3 * index or slopes.min() < index / 1.3:  # the slope is still changing
+            needed = min(needed, max(2, so_far if index < np.inf else so_far / 2))
+        needed = min(needed, 3 * max(so_far, 10))
+        buffer = max(min(5 / slopes.min(), 2), needed / 4)
+        spans = np.append(
+            needed * np.array([0.2, 0.5, 1] if needed > buffer else []), needed + buffer
+        )
+        more = np.minimum(edges[-1] + unit * np.expm1(np.minimum(spans, 100)), FARTHEST)
+        edges = np.union1d(edges, more)
+    if shortfall_below(trial) > problem.tolerance / 10 and edges[0] > -FARTHEST:
+        so_far = max(np.log1p(-edges[0] / problem.analysis.scale), 1.5)
+        more = edges[0] * np.exp(min(so_far, 60) * np.array([0.4, 1]))
+        edges = np.union1d(edges, np.maximum(more, -FARTHEST))
+    return Mesh(edges, mesh.anchors, mesh.unit)
 
 
-def _first_lattice(analysis: Cramer, gaps: Floats, constant: bool) -> tuple[float, float, float]:
-    """A spacing that is a little too coarse, and the range of log(D / scale) that matters."""
-    chain, index, scale = analysis.chain, analysis.index, analysis.scale
-    places = np.log(gaps) - np.log(scale)
-    steps = chain.steps[: chain.recurrent]
-    means, variances, lows = np.array([_log_moments(step) for step in steps]).T
-    lows += np.log([max(step.bounds[REWARD, 0], 1e-300) for step in steps]) - np.log(scale)
-    rewards = [step.typical_reward for step in steps if step.typical_reward]
-    small = min(np.log(min(rewards, default=scale) / scale), places.min(initial=0))
-    bottom = max(min(lows), small - 26)
+def settled(trial: Trial) -> bool:
+    """Whether every tail has become Theorem 1's power, as nearly as rounding lets one tell."""
+    noise = _STEP_NOISE * trial.problem.analysis.memory
+    return bool(departures(trial).max() <= max(trial.problem.tolerance, min(noise, 1e-6)))
 
-    # Log D spreads as far as a walk does in the time that it takes to forget.
-    width = np.sqrt((np.mean(variances) + np.var(means)) / max(-float(means.mean()), 1e-9) / 2)
-    spacing = min(0.3, max(width / 3, 0.01), 0.8 / index if index < np.inf else 0.3)
-    highest = places.max(initial=0)
-    if np.isfinite(chain.support[1]) and chain.size <= chain.recurrent + 1:
-        return spacing, bottom, float(np.log(chain.support[1] / scale)) + 1
-    if index == np.inf:
-        return spacing, bottom, highest + 2.5
-    base = np.log(max(index, 1))
-    top = max(max(highest, base) + 28 / index, base + 12 if constant else 0)
-    if analysis.kesten is not None:
-        top = min(top, base + 26 / min(1, analysis.term_limit - index))
-    return spacing, bottom, min(top, 600 / max(index, 1))
+
+def departures(trial: Trial) -> Floats:
+    """How far each state's tail can yet move from Theorem 1's power, beyond the end of the mesh."""
+    analysis, mesh = trial.problem.analysis, trial.mesh
+    unknown = np.full(analysis.chain.size, np.inf)
+    if analysis.kesten is None or mesh.size < 3 or mesh.edges[-3] <= 0:
+        return unknown
+    gaps, tails = mesh.nodes(trial.order)[-2:], trial.answer[:, -2:]
+    logs = np.log(np.maximum(tails, 1e-300)) + trial.logs[-1, :, -2:]
+    change = np.ptp(logs + analysis.index * np.log(gaps / gaps[-1, -1]), axis=(1, 2))
+    # The next term of the tail is smaller by 1/z, or by the margin of a reward's own tail. A first
+    # step's discount counts as such a reward; the others' do not, since the root allows for them.
+    chain, rate = analysis.chain, np.ones(len(change))
+    laws = [law for step in chain.steps for law in step.laws]
+    limits = [law.term_limit for law in laws if np.any(law.bounds[1:, 0] < law.bounds[1:, 1])]
+    rate[:] = min(min(limits, default=np.inf) - analysis.index, 1)
+    if chain.size > chain.recurrent + 1:
+        rate[chain.start] = min(analysis.term_limit - analysis.index, 1)
+    return change / np.minimum(rate * np.log(gaps[-1, -1] / gaps[0, 0]) / 2, 1)
+
+
+def shortfall_below(trial: Trial) -> float:
+    """How wrong the tails can be below the lower end of the mesh, where they tend to 1."""
+    mesh = trial.mesh
+    if trial.problem.absorbing:
+        return 0.0
+    # The end itself is held near 1 by that very assumption, so look well inside it.
+    analysis = trial.problem.analysis
+    scale = min(analysis.scale, -mesh.edges[0] / 4)
+    inside = -scale * (-mesh.edges[0] / scale) ** 0.8
+    panel = max(int(np.searchsorted(mesh.edges, inside)) - 1, 0)
+    every = [trial.answer, *(s.tails[-1].reshape(trial.answer.shape) for s in trial.snapshots)]
+    missing = 1 - np.array(every)[:, :, : panel + 1] * np.exp(trial.logs[-1, :, : panel + 1])
+    doubt = float(missing.max())
+    if np.isfinite(power := trial.problem.reach.below) and mesh.edges[panel + 1] < 0:
+        # What is missing goes on as a power, so only its departure from that is in doubt.
+        gaps = mesh.nodes(trial.order)[: panel + 1]
+        change = np.ptp(missing[0] * (gaps / gaps[-1, -1]) ** power, axis=(1, 2)).max()
+        doubt = min(doubt, 4 * float(change) / min(np.log(gaps[0, 0] / gaps[-1, -1]) / 2, 1))
+    return max(doubt - _STEP_NOISE * max(analysis.memory, 100), 0)

@@ -1,0 +1,189 @@
+"""Solutions of rising depth, each made when a question first needs it and then kept.
+
+The rungs are fixed beforehand, so an answer never depends on what was asked before it, and fifty
+levels cost what one does.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from perp.arrays import Floats, one_thread
+from perp.cramer import cramer
+from perp.errors import MethodError
+from perp.laws.draw import Draw
+from perp.laws.measure import Measure
+from perp.models.chain import Chain
+from perp.solver.refine import refine, settled
+from perp.solver.rules import MOST_PAIRS, Rule, varying_columns
+from perp.solver.solution import Solution
+from perp.solver.trial import Problem, Trial
+
+ACCEPTED = 1e-5  # a relative bound above which the solver declines, unless less is asked for
+_DEPTHS = (37.0, 110.0, 300.0, 700.0)  # minus the log of the least tail that each rung is made for
+_SETTLING = 20.0  # a power tail has settled once the log of the gap has risen by this much
+_HOPELESS = 3e-3  # a coarse trial this far out is not worth a fine one
+_HIGH_INDEX, _DEEPEST = 8, 20_000.0
+
+
+class Grade(NamedTuple):
+    """A level of accuracy: the bound that it aims at, and the two rules that it compares."""
+
+    aim: float
+    tolerance: float  # of interpolation, by the coarse rule
+    coarse: Rule
+    fine: Rule
+
+
+_GRADES = (
+    Grade(2e-3, 3e-4, Rule(6, 4, 6.0, 1e-9, 12), Rule(8, 5, 5.0, 1e-10, 17)),
+    Grade(1e-5, 1e-6, Rule(9, 6, 6.0, 1e-13, 24), Rule(12, 8, 5.0, 1e-14, 33)),
+    Grade(1e-8, 5e-10, Rule(12, 9, 6.0, 1e-17, 40), Rule(16, 11, 5.0, 1e-18, 57)),
+)
+_FINEST = Grade(1e-11, 1e-12, Rule(14, 11, 6.0, 1e-18, 60), Rule(18, 13, 5.0, 1e-19, 83))
+
+
+class Wanted(NamedTuple):
+    """The relative bound that is good enough, and the one that must at least be met."""
+
+    aim: float
+    accepted: float
+
+    @classmethod
+    def of(cls, rel_error: float) -> Wanted:
+        """`rel_error` is 0 if none was asked for."""
+        return cls(rel_error, rel_error) if rel_error else cls(_GRADES[-1].aim, ACCEPTED)
+
+
+def declined(reason: str) -> MethodError:
+    return MethodError(f"the solver declines this model: {reason}. Use `mixture` or `auto`.")
+
+
+def inaccurate(where: str, bound: float, accepted: float) -> MethodError:
+    size = f"a relative error of {bound:.1g}" if bound < 1 else "no accuracy at all"
+    return declined(
+        f"{where} it can promise {size}, and it asks for {accepted:g}. The law of the sum is too "
+        "rough there, or its tail too steep"
+    )
+
+
+class _Ladder:
+    def __init__(
+        self, chain: Chain, absorbing: bool, grade: Grade, depths: tuple[float, ...]
+    ) -> None:
+        self.analysis, self.absorbing, self.grade, self.depths = (
+            cramer(chain),
+            absorbing,
+            grade,
+            depths,
+        )
+        self._solutions: list[Solution] = []
+        self._last: Trial | None = None
+        self._stuck, self._lock = False, threading.Lock()
+
+    def rung(self, number: int) -> Solution | None:
+        with self._lock, one_thread(), np.errstate(all="ignore"):
+            while len(self._solutions) <= number and not self._stuck:
+                self._climb()
+        return self._solutions[number] if number < len(self._solutions) else None
+
+    def _climb(self) -> None:
+        grade, depth = self.grade, self.depths[len(self._solutions)]
+        problem = Problem(self.analysis, self.absorbing, grade.tolerance, depth)
+        coarse = refine(problem, grade.coarse, self._last)
+        self._stuck = True
+        if coarse is None or not np.max(coarse.errors * coarse.mesh.share) < _HOPELESS:
+            return
+        fine = Trial(problem, coarse.mesh, coarse.shape_on(coarse.mesh), grade.fine)
+        self._solutions.append(solution := Solution(coarse, fine))
+        # Going deeper cannot help a tail that is unresolved already, or that has settled.
+        resolved = solution.ripples[-1] < max(ACCEPTED, 10 * grade.aim)
+        if resolved and not settled(fine) and len(self._solutions) < len(self.depths):
+            del coarse.equation  # its matrices are large, and only its shape is needed again
+            self._last, self._stuck = coarse, False
+
+
+_ladder = lru_cache(maxsize=64)(_Ladder)
+
+
+class Search:
+    """The solutions for one question, from the cheapest on. Take the first that is good enough."""
+
+    def __init__(self, chain: Chain, absorbing: bool, wanted: Wanted, finest: bool = False) -> None:
+        _require_suited(chain)
+        self.chain, self.absorbing = chain, absorbing
+        self.grades = [grade for grade in _GRADES if grade.aim <= wanted.aim]
+        if finest or not self.grades:
+            self.grades.append(_FINEST)
+        self.depth = math.inf  # the caller lowers it once it knows how deep its question lies
+
+    def __iter__(self) -> Iterator[Solution]:
+        for grade in self.grades:
+            ladder = _ladder(self.chain, self.absorbing, grade, _DEPTHS)
+            for number, depth in enumerate(ladder.depths):
+                solution = ladder.rung(number)
+                if solution is None:
+                    break
+                yield solution
+                if depth >= self.depth:
+                    break
+            first = ladder.rung(0)
+            if first is None or first.ripples[-1] > 100 * grade.aim:
+                return  # a finer grade would fail too, only later
+
+
+def _require_suited(chain: Chain) -> None:
+    if cramer(chain).index == 0:
+        raise declined("its tail is heavier than any power")
+    for law in (law for step in chain.steps for law in step.laws):
+        if isinstance(law, Draw) and len(law.mass) > MOST_PAIRS and len(varying_columns(law)) > 1:
+            raise declined(f"it has over {MOST_PAIRS:,} rows of paired data")
+
+
+def tails(chain: Chain, gaps: Floats, absorbing: bool, wanted: Wanted) -> tuple[Floats, Floats]:
+    """P(D > gap), and a bound on its relative error. The caller checks the bound."""
+    best, bounds = np.zeros(len(gaps)), np.full(len(gaps), np.inf)
+    search = Search(chain, absorbing, wanted)
+    for solution in search:
+        found, errors = solution.tail(gaps)
+        with np.errstate(all="ignore"):
+            relative = np.where(found > 1e-305, errors / found, np.inf)
+        better = (relative < bounds) & (bounds > wanted.aim)
+        best[better], bounds[better] = found[better], relative[better]
+        short = bounds > wanted.aim
+        if not short.any():
+            break
+        search.depth = min(-math.log(max(found[short].min(), 1e-305)), _DEPTHS[-1])
+    return best, bounds
+
+
+def constant(chain: Chain, absorbing: bool) -> tuple[float, float]:
+    """The log of Theorem 1's constant, and a bound on that log's error."""
+    analysis, best, wanted = cramer(chain), (math.nan, math.inf), Wanted.of(0)
+    solutions: Iterable[Solution] = Search(chain, absorbing, wanted)
+    if analysis.index > _HIGH_INDEX:
+        # Such a tail settles only at probabilities that no other question reaches.
+        depth = analysis.index * (_SETTLING + 2 * math.log(analysis.index))
+        laws = [step.discount_law for step in chain.steps[: chain.recurrent]]
+        beyond = max(
+            law.log_moment(analysis.index)[0] - Measure.log_moment(law, analysis.index)[0]
+            for law in laws
+            if law.log_nodes[0].size
+        )
+        grade = _GRADES[-1 if depth < _DEPTHS[-1] else -2]
+        reachable = depth <= _DEEPEST and (depth < _DEPTHS[-1] or beyond < ACCEPTED)
+        # Otherwise only a tail that is a pure power from the start can be read.
+        ladder = _ladder(chain, absorbing, grade, (_DEPTHS[0], depth)[: 1 + reachable])
+        solutions = filter(None, map(ladder.rung, range(2)))
+    for solution in solutions:
+        if solution.constant_error < best[1]:
+            best = solution.log_constant, solution.constant_error
+        if best[1] <= wanted.aim:
+            break
+    return best

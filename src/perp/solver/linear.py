@@ -1,0 +1,105 @@
+"""Solve φ[x] = Σ_y K(x, y)·matrix[y] @ φ[y] + source[x], for the states x of a chain."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from perp.arrays import Floats
+
+_DIRECT = 1500  # unknowns up to which the whole system is factorised
+_FEW_STATES = 3  # and states, up to which that pays at any size
+_MOST_ITERATIONS = 300
+
+Solve = Callable[[Floats], Floats]
+
+
+class Mixing:
+    """Σ_y K(x, y)·f[y], for tails that are held over shapes whose logs differ."""
+
+    def __init__(self, transition: Floats, logs_from: Floats, logs_to: Floats) -> None:
+        self.transition, top = transition, logs_from.max(axis=0)
+        self.inward = np.exp(np.maximum(logs_from - top, -600))
+        self.outward = np.exp(np.minimum(top - logs_to, 600))
+
+    def __call__(self, tails: Floats) -> Floats:
+        return self.outward * (self.transition @ (self.inward * tails))
+
+
+def solver_for(mixing: Mixing, matrices: Floats) -> Solve:
+    """A function from sources to solutions, both by state and node."""
+    states, size, _ = matrices.shape
+    if states > _FEW_STATES and states * size > _DIRECT:
+        return _iterative(mixing, matrices)
+    blocks = -mixing.transition[:, None, :] * (mixing.outward[:, :, None] * mixing.inward.T)
+    system = (blocks[..., None] * matrices.transpose(1, 0, 2)).reshape(states * size, -1)
+    system[np.diag_indices(len(system))] += 1
+    solve = _factorised(system)
+
+    def refined(source: Floats) -> Floats:
+        # A second pass makes up for a shape that is off by many orders.
+        first = solve(source.ravel())
+        return (first + solve(source.ravel() - system @ first)).reshape(source.shape)
+
+    return refined
+
+
+def _factorised(system: Floats) -> Solve:
+    system[np.abs(system) < 1e-100] = 0  # products of such entries are subnormal, and very slow
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", linalg.LinAlgWarning)
+        factors = linalg.lu_factor(system, check_finite=False)
+    return lambda source: linalg.lu_solve(factors, source, check_finite=False)
+
+
+def _iterative(mixing: Mixing, matrices: Floats) -> Solve:
+    """GMRES, whose cost grows only with the number of states.
+
+    It is slow on its own when the drift is slight, so each residual is first solved for as if all
+    states moved as one, and then as if none were ever left.
+    """
+    from scipy.sparse.linalg import LinearOperator, gmres  # slow to import, and seldom needed
+
+    from perp.models.chain import stationary_law
+
+    states, size, _ = matrices.shape
+    ratios = mixing.outward * mixing.inward
+
+    def apply(tails: Floats) -> Floats:
+        return tails - mixing((matrices @ tails[:, :, None])[:, :, 0])
+
+    weights = stationary_law(mixing.transition)[:, None] / mixing.outward**2
+    weights /= weights.sum(axis=0)
+    entering = (mixing.transition.T @ (weights * mixing.outward)) * mixing.inward
+    together = _factorised(np.eye(size) - np.einsum("yi,yij->ij", entering, matrices))
+    staying = np.diag(mixing.transition)
+    alone = {
+        x: _factorised(np.eye(size) - staying[x] * ratios[x, :, None] * matrices[x])
+        for x in np.flatnonzero(staying > 0.5).tolist()
+    }
+
+    def approximate(flat: Floats) -> Floats:
+        residual = flat.reshape(states, size)
+        guess = np.tile(together(np.sum(weights * residual, axis=0)), (states, 1))
+        rest = residual - apply(guess)
+        for state, solve in alone.items():
+            rest[state] = solve(rest[state])
+        return guess + rest
+
+    def solve(source: Floats) -> Floats:
+        operator = LinearOperator(
+            (source.size,) * 2, lambda flat: apply(approximate(flat)).ravel(), dtype=float
+        )
+        found = np.zeros(source.shape)
+        for _ in range(2):
+            residual = (source - apply(found)).ravel()
+            step, failed = gmres(operator, residual, rtol=1e-8, restart=_MOST_ITERATIONS, maxiter=1)
+            found += approximate(step)
+            if failed and np.abs(source - apply(found)).max() > 1e-5 * np.abs(residual).max():
+                return found * np.nan
+        return found
+
+    return solve

@@ -1,0 +1,268 @@
+"""One draw as a matrix: the tail before it, from the tail after it.
+
+    f_before(z) = P(z·growth - reward < floor) + E[f_after(z·growth - reward); not below the floor]
+
+There is a row for each node z. A continuous law is cut, for each row, at the values that carry z
+onto the floor or onto an edge of the mesh. On each *segment* between cuts the integrand is smooth,
+whatever the kinks of the tail and the poles of the density, and Gauss's rule converges fast.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from perp.arrays import Floats, Ints
+from perp.laws.curve import Curve, Spans
+from perp.laws.draw import Draw
+from perp.laws.measure import FLOOR, GROWTH, REWARD
+from perp.laws.polynomials import horner
+from perp.solver.mesh import Mesh, Shape, far_unit, to_series
+from perp.solver.rules import Rule, after, atoms_of, spans_of
+
+_WIDEST_LOG = 1.5  # of a segment, in the log of the distance from an anchor, where tails have poles
+_STEEPEST = 3.0  # the most that the log of the tail may fall along a segment
+_BEYOND = 40.0  # cuts go on past the last panel until the tail has fallen by this log
+_HUGE = 1e305
+_AT_ONCE = 200_000  # points in one pass, so that its arrays stay in the cache
+
+
+class Reach(NamedTuple):
+    """How much of a law can matter: to which depth, and how light a part must be to be left out."""
+
+    deepest: float
+    heaviest: float
+    below: float = np.inf  # the power by which a tail nears 1, below the mesh
+
+
+def segments_of(mesh: Mesh, shape: Shape) -> Ints:
+    """Into how many parts each panel is cut, for Gauss's rule to integrate the tail on each."""
+    parts = np.maximum(mesh.span / _WIDEST_LOG, 2 * np.abs(shape.rise) / _STEEPEST)
+    return np.ceil(parts).astype(np.int64)
+
+
+class _Target:
+    """The tail after the draw, as intervals of gaps: below the floor, in a panel, or beyond."""
+
+    def __init__(self, mesh: Mesh, shape: Shape, floor: float, below: float) -> None:
+        bottom, top, unit, decay = *mesh.edges[[0, -1]], far_unit(mesh), float(shape.decay)
+        cuts, panel = mesh.cuts(segments_of(mesh, shape))
+        # Two more panels stand for all above and below the mesh, each with the value at that end.
+        falls = np.arange(0, _BEYOND, _STEEPEST)
+        above = top + unit * np.expm1(np.minimum(falls / decay, 50))
+        under = np.append(-_HUGE, bottom * np.exp(np.minimum(falls[:0:-1] / below, 50)))
+        under = under[: None if np.isfinite(below) else 0]
+        cuts = np.maximum.accumulate(np.concatenate([under, cuts, above]))
+        self.under = mesh.size + 1
+        panel = np.concatenate([[self.under] * len(under), panel, [mesh.size] * len(above)])
+        self.floor = max(floor, cuts[0])
+        first = int(np.searchsorted(cuts, self.floor, side="right")) - 1
+        # Interval k lies between cuts k - 1 and k. Interval 0 is below the floor.
+        self.cuts = np.append(self.floor, cuts[first + 1 :])
+        self.panel = np.append(0, panel[first:]).astype(np.int64)
+        self.source = np.append(np.arange(mesh.size), [mesh.size - 1, 0])
+        self.near = np.append(mesh.near, [top, bottom])
+        self.inverse = np.append(mesh.direction / mesh.distance, [1 / unit, 1 / (bottom or 1)])
+        self.first_place = np.append(-mesh.direction, [1, -1])
+        self.place_slope = np.append(2 * mesh.direction / mesh.span, [0, 0])
+        self.first_log = shape.middle[self.source] + shape.rise[self.source] * self.first_place
+        self.log_slope = np.append(shape.rise * self.place_slope[:-2], [-decay, -min(below, 1)])
+        highest = np.append(
+            0, self.read(self.panel[1:], self.cuts)[1] * (self.panel[1:] < self.under)
+        )
+        self.highest = np.maximum.accumulate(highest[::-1])[::-1]
+
+    def interval(self, gaps: Floats) -> Ints:
+        return np.searchsorted(self.cuts, gaps, side="right")
+
+    def read(self, panel: Ints, gaps: Floats) -> tuple[Floats, Floats]:
+        """Each gap's place in its panel, and the log of the shape there."""
+        # A cut that is a little off leaves a gap just outside; its polynomial still serves.
+        along = np.log1p(np.clip((gaps - self.near[panel]) * self.inverse[panel], -0.5, 1e305))
+        place = np.clip(self.first_place[panel] + self.place_slope[panel] * along, -1.1, 1.1)
+        return place, self.first_log[panel] + self.log_slope[panel] * along
+
+
+class _Pairs(NamedTuple):
+    """A row with a stretch of a curve's piece, and the gaps that its two ends leave."""
+
+    row: Ints
+    piece: Ints
+    low: Floats
+    high: Floats
+    from_low: Floats
+    from_high: Floats
+
+
+class Operator:
+    """f_before = matrix @ f_after + crossing, where each tail is over its shape."""
+
+    def __init__(
+        self, law: Curve | Draw, mesh: Mesh, shapes: tuple[Shape, Shape], rule: Rule, reach: Reach
+    ) -> None:
+        self.rule, self.reach, self.panels = rule, reach, mesh.size
+        self.gaps, self.logs = (
+            mesh.nodes(rule.order).ravel(),
+            shapes[0].at_nodes(rule.order).ravel(),
+        )
+        self.target = _Target(mesh, shapes[1], law.bounds[FLOOR, 0], reach.below)
+        size = len(self.gaps)
+        self._moments = np.zeros((rule.order, size * mesh.size))
+        self._crossed = np.zeros(size)
+        with np.errstate(all="ignore"):
+            self._add_atoms(*atoms_of(law, rule))
+            if isinstance(law, Curve) and law.terms:
+                self._add_curve(law)
+        self.matrix = (self._moments.T @ to_series(rule.order).T).reshape(size, size)
+        self.crossing = self._crossed * np.exp(np.minimum(-self.logs, 700))
+        del self._moments
+
+    def _matters(self, row: Ints, mass: Floats, interval: Ints) -> np.ndarray:
+        share = np.log(np.abs(mass)) + self.target.highest[interval] - self.logs[row]
+        return (share > np.log(self.rule.negligible)) | (mass > self.reach.heaviest)
+
+    def _cross(self, row: Ints, mass: Floats) -> None:
+        self._crossed += np.bincount(row, mass, len(self.gaps))
+
+    def _deposit(self, row: Ints, interval: Ints, gaps: Floats, weights: Floats) -> None:
+        """Add points, by node and segment, as the means of Chebyshev's polynomials."""
+        panel = self.target.panel[interval]
+        place, logs = self.target.read(panel, gaps)
+        term = weights * np.exp(np.clip(logs - self.logs[row], -600, 650)) * (gaps < np.inf)
+        if (under := np.flatnonzero(panel == self.target.under)).size:
+            # There the tail is 1 less a shrinking share of what it lacks at the mesh's end.
+            share = np.exp(logs[:, under] - self.target.first_log[-1])
+            self._cross(row[under], np.sum(weights[:, under] * (1 - share), axis=0))
+        index = row * self.panels + self.target.source[panel]
+        earlier, twice = term * place, 2 * place  # T(-1) is T(1)
+        for moments in self._moments:
+            np.add.at(moments, index, term.sum(axis=0))
+            np.subtract(twice * term, earlier, out=earlier)
+            earlier, term = term, earlier
+
+    def _add_atoms(self, masses: Floats, columns: Floats) -> None:
+        size, count = len(self.gaps), max(_AT_ONCE // len(self.gaps), 1)
+        for first in range(0, len(masses), count):
+            mass, values = masses[first : first + count], columns[:, first : first + count]
+            gaps = after(self.gaps[:, None], values)
+            interval = self.target.interval(gaps) * (gaps >= values[FLOOR])
+            self._crossed += np.sum((interval == 0) * mass, axis=1)
+            row, atom = np.nonzero(
+                (interval > 0) & self._matters(np.arange(size)[:, None], mass, interval)
+            )
+            self._deposit(row, interval[row, atom], gaps[None, row, atom], mass[None, atom])
+
+    def _add_curve(self, curve: Curve) -> None:
+        ends = spans_of(curve, self.rule, self.reach.deepest)
+        first, last = (after(self.gaps[:, None], end) for end in (ends.first, ends.last))
+        rows = np.arange(len(self.gaps))[:, None]
+        least_floor = np.maximum(np.minimum(ends.first, ends.last)[FLOOR], self.target.floor)
+        below = np.maximum(first, last) < least_floor
+        self._crossed += np.sum(below * ends.mass, axis=1)
+        least = np.minimum(first, last)
+        interval = self.target.interval(least)
+        interval *= least >= np.maximum(ends.first, ends.last)[FLOOR]
+        row, span = np.nonzero(~below & self._matters(rows, ends.mass, interval))
+        pairs = _Pairs(row, *ends.spans.take(span), first[row, span], last[row, span])
+        if FLOOR in curve.terms:
+            pairs = self._above_floor(curve, pairs)
+        row, interval, segments = self._segments(curve, pairs)
+        mass = curve.mass(*segments)
+        self._cross(row, mass * (interval == 0))
+        kept = np.flatnonzero((interval > 0) & self._matters(row, mass, interval) & (mass > 0))
+        count = _AT_ONCE // 8 // self.rule.points
+        for some in (kept[start : start + count] for start in range(0, len(kept), count)):
+            spans = segments.take(some)
+            weights, at = curve.rule(spans, self.rule.points)
+            gaps = _after(curve, self.gaps[row[some]], spans.piece, at)
+            self._deposit(row[some], interval[some], gaps, weights)
+
+    def _above_floor(self, curve: Curve, pairs: _Pairs) -> _Pairs:
+        """For a random floor: count what is below it of each stretch, and keep the rest."""
+        row, piece, low, high = pairs[:4]
+
+        def margin(place: Floats) -> Floats:
+            return _after(curve, self.gaps[row], piece, place) - curve.column(FLOOR, piece, place)
+
+        at_low, at_high = margin(low) >= 0, margin(high) >= 0
+        cut = _bisect(margin, low, high)
+        start = np.where(at_low, low, np.where(at_high, cut, high))
+        end = np.where(at_high, high, np.where(at_low, cut, high))
+        self._cross(row, curve.mass(piece, low, start) + curve.mass(piece, end, high))
+        gaps = (_after(curve, self.gaps[row], piece, at) + 0 * at for at in (start, end))
+        return _Pairs(row, piece, start, end, *gaps)
+
+    def _segments(self, curve: Curve, pairs: _Pairs) -> tuple[Ints, Ints, Spans]:
+        """Cut each stretch where its gap passes a cut: each segment's row, interval and places."""
+        rising = pairs.from_low <= pairs.from_high
+        first = self.target.interval(np.minimum(pairs.from_low, pairs.from_high))
+        count = self.target.interval(np.maximum(pairs.from_low, pairs.from_high)) - first + 1
+        pair = np.repeat(np.arange(len(count)), count)
+        rank = np.arange(len(pair)) - (np.cumsum(count) - count)[pair]
+        interval = first[pair] + rank
+        start = np.where(rising, pairs.low, pairs.high)[pair]
+        end = np.where(rising, pairs.high, pairs.low)[pair]
+        inner = np.flatnonzero(rank > 0)
+        cut, owner = self.target.cuts[interval[inner] - 1], pair[inner]
+        spans = Spans(pairs.piece[owner], pairs.low[owner], pairs.high[owner])
+        start[inner] = end[inner - 1] = _reaching(curve, self.gaps[pairs.row[owner]], spans, cut)
+        low, high = np.minimum(start, end), np.maximum(start, end)
+        return pairs.row[pair], interval, Spans(pairs.piece[pair], low, high)
+
+
+def _after(curve: Curve, gaps: Floats, piece: Ints, place: Floats) -> Floats:
+    left = gaps * curve.column(GROWTH, piece, place) - curve.column(REWARD, piece, place)
+    return np.broadcast_to(left, place.shape)
+
+
+def _reaching(curve: Curve, gaps: Floats, spans: Spans, goal: Floats) -> Floats:
+    """The place in each span whose value carries the gap to the goal."""
+    piece, low, high = spans
+    if GROWTH in curve.terms and REWARD in curve.terms:
+        return _bisect(lambda place: _after(curve, gaps, piece, place) - goal, low, high)
+    if GROWTH in curve.terms:
+        column, value = GROWTH, (goal + curve.constants[REWARD]) / gaps
+    elif REWARD in curve.terms:
+        column, value = REWARD, gaps * curve.constants[GROWTH] - goal
+    else:
+        return low
+    # A straightened column is nearly a line, so Newton's method needs few steps.
+    wanted, terms = (
+        curve.straightening[column].apply(value),
+        curve.terms[column].take(piece, axis=1),
+    )
+    slopes = terms[1:] * np.arange(1, len(terms))[:, None]
+    at_low, at_high = horner(terms, np.array([low, high]))
+    place = low + (high - low) * np.clip(
+        np.nan_to_num((wanted - at_low) / (at_high - at_low)), 0, 1
+    )
+    active = np.arange(len(place))
+    for _ in range(40):
+        here = place[active]
+        step = np.nan_to_num((horner(terms, here) - wanted) / horner(slopes, here))
+        # Halving the way to an end keeps clear of a turning point, where the slope is 0.
+        least, most = low[active], high[active]
+        moved = here - step
+        moved = np.where(moved < least, (here + least) / 2, moved)
+        place[active] = moved = np.where(moved > most, (here + most) / 2, moved)
+        going = np.abs(moved - here) > np.where(moved == here - step, 1e-7, 1e-12)
+        if not going.any():
+            break
+        if going.mean() < 0.5:
+            active, wanted = active[going], wanted[going]
+            terms, slopes = terms.compress(going, axis=1), slopes.compress(going, axis=1)
+    return place
+
+
+def _bisect(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """A root between each `low` and `high`: halve to single precision, then draw a line."""
+    at_low, at_high = function(low), function(high)
+    for _ in range(24):
+        middle = (low + high) / 2
+        value = function(middle)
+        before = (value >= 0) == (at_low >= 0)
+        low, at_low = np.where(before, middle, low), np.where(before, value, at_low)
+        high, at_high = np.where(before, high, middle), np.where(before, at_high, value)
+    return low + (high - low) * np.clip(np.nan_to_num(at_low / (at_low - at_high)), 0, 1)

@@ -1,0 +1,119 @@
+"""How finely the solver works, and each draw's law cut up to match."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from perp.arrays import Floats
+from perp.laws.curve import Curve, Spans
+from perp.laws.draw import Draw
+from perp.laws.measure import GROWTH, LARGEST, REWARD
+from perp.laws.polynomials import horner
+from perp.solver.mesh import places, to_series
+
+MOST_ATOMS = 400  # of a draw; beyond that, near neighbours are merged
+MOST_PAIRS = 3000  # of atoms that differ in several columns, and so cannot be merged
+_FARTHEST_STEP = 12.0  # how far a straightened value may move in one span
+
+
+class Rule(NamedTuple):
+    """One discretisation. The error bound compares two that differ in every field."""
+
+    order: int  # nodes of a panel
+    points: int  # of Gauss's rule, on each segment of a law
+    widest: float  # the most depth that a segment may cover
+    negligible: float  # the share of a tail that a part of a law may add, and be left out
+    bins: int  # into which many atoms are merged
+
+
+class Ends(NamedTuple):
+    """Spans on which every column is monotone, with their masses and the columns at each end."""
+
+    spans: Spans
+    mass: Floats
+    first: Floats
+    last: Floats
+
+
+@lru_cache(maxsize=1024)
+def spans_of(curve: Curve, rule: Rule, deepest: float) -> Ends:
+    moves = [np.abs(terms[1:]).sum(axis=0) * 2 for terms in curve.terms.values()]
+    farthest = np.max([*moves, np.full(len(curve.radius), 1e-9)], axis=0)
+    # Where columns vary together, their combination can turn where none of them does.
+    finer = 3 if len(curve.terms) > 1 else 1
+    widest = np.minimum(rule.widest, 2 * curve.radius * _FARTHEST_STEP / farthest)
+    spans = curve.spans(np.minimum(widest, 2 * curve.radius) / finer, deepest)
+    for terms in curve.terms.values():
+        spans = _cut_at_turns(terms, spans)
+    piece, low, high = spans
+    return Ends(spans, curve.mass(*spans), curve.columns(piece, low), curve.columns(piece, high))
+
+
+def _cut_at_turns(terms: Floats, spans: Spans) -> Spans:
+    """Cut each span in which the polynomial's slope changes sign, as GARCH's discount does."""
+    piece, low, high = spans
+    slope = (terms[1:] * np.arange(1, len(terms))[:, None])[:, piece]
+    at_low, at_high = horner(slope, low), horner(slope, high)
+    least = 1e-6 * (np.abs(at_low) + np.abs(at_high)) + 1e-11  # less is a turn at an end, or noise
+    turns = np.flatnonzero((at_low * at_high < 0) & (np.abs([at_low, at_high]).min(0) > least))
+    if not turns.size:
+        return spans
+    left, right = low[turns], high[turns]
+    for _ in range(30):
+        middle = (left + right) / 2
+        before = horner(slope[:, turns], middle) * at_low[turns] > 0
+        left, right = np.where(before, middle, left), np.where(before, right, middle)
+    shortened = high.copy()
+    shortened[turns] = left
+    return Spans(
+        np.append(piece, piece[turns]), np.append(low, left), np.append(shortened, high[turns])
+    )
+
+
+@lru_cache(maxsize=1024)
+def atoms_of(law: Curve | Draw, rule: Rule) -> tuple[Floats, Floats]:
+    """The masses and columns of a draw's atoms. A discount of 0 is an infinite growth."""
+    mass, columns = law.atoms if isinstance(law, Curve) else law.nodes
+    columns = columns.copy()
+    columns[GROWTH, columns[GROWTH] >= LARGEST] = np.inf
+    varying = varying_columns(law)
+    if isinstance(law, Draw) and len(mass) > MOST_ATOMS and len(varying) == 1:
+        return _merged(mass, columns, varying[0], rule)
+    columns, which = np.unique(columns, axis=1, return_inverse=True)
+    return np.bincount(which.ravel(), mass).astype(float), columns
+
+
+def varying_columns(law: Curve | Draw) -> list[int]:
+    return np.flatnonzero(law.bounds[:, 0] != law.bounds[:, 1]).tolist()
+
+
+def _merged(mass: Floats, columns: Floats, column: int, rule: Rule) -> tuple[Floats, Floats]:
+    """Share each crowded bin's mass among a few points, so that polynomials keep their means."""
+    values = columns[column]
+    unit = float(np.median(np.abs(values))) or 1.0
+    straight = np.log(values) if column == GROWTH else np.arcsinh(values / unit)
+    finite = np.isfinite(straight)
+    edges = np.linspace(straight[finite].min(), straight[finite].max(), rule.bins + 1)
+    width = max(edges[1] - edges[0], 1e-300)
+    along = (np.where(finite, straight, edges[0]) - edges[0]) / width
+    which = np.minimum(along.astype(np.int64), rule.bins - 1)
+    crowded = np.bincount(which[finite], minlength=rule.bins) > rule.points
+    merged = finite & crowded[which]
+    place, weight = 2 * (along - which)[merged] - 1, mass[merged]
+    basis = chebyshev.chebvander(place, rule.points - 1).T
+    moments = np.stack([np.bincount(which[merged], weight * row, rule.bins) for row in basis], 1)
+    shares = (moments[crowded] @ to_series(rule.points).T).ravel()
+    at = (edges[:-1][crowded, None] + width * (places(rule.points) + 1) / 2).ravel()
+    points = np.repeat(columns[:, :1], len(at), axis=1)
+    points[column] = np.exp(at) if column == GROWTH else unit * np.sinh(at)
+    rest, same = np.unique(columns[:, ~merged], axis=1, return_inverse=True)
+    return np.append(shares, np.bincount(same.ravel(), mass[~merged])), np.hstack([points, rest])
+
+
+def after(gaps: Floats, columns: Floats) -> Floats:
+    """The gaps that a draw with these columns leaves."""
+    return gaps * columns[GROWTH] - columns[REWARD]

@@ -1,0 +1,162 @@
+"""The tail at every gap, with a bound on its error.
+
+The mesh is solved on twice, by rules that differ in degree, in quadrature and in what they leave
+out. The finer is the answer. Its bound adds up:
+
+1. several times the largest difference between the two on the gap's panel;
+2. what any panel up to there has left unresolved, since ripples travel up the tail undamped;
+3. what the two share: the rounding of the laws, carried through the equation, and the mesh's ends.
+
+That is an estimate with a safety margin, not a proof.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from perp.arrays import Floats, Ints
+from perp.laws.curve import Curve
+from perp.laws.measure import REWARD
+from perp.solver.mesh import places, to_series
+from perp.solver.refine import departures, shortfall_below
+from perp.solver.trial import Trial
+
+SETTLING = 1e-2  # a departure from the power law under which the tail is continued as that power
+_SAFETY = 4.0
+_STEP_ROUNDING = 2e-15  # relative: of the gap in one step, and of the total mass of a step's law
+_LAW_ERROR = 1e-10  # relative, of a tail probability: what SciPy's quantiles are checked to
+_AT_ATOMS = 1e-12  # the relative distance by which a level is moved off an atom
+
+
+class Solution:
+    """P(D > gap) from the chain's start state. It keeps no matrix, so it is cheap to hold."""
+
+    def __init__(self, coarse: Trial, fine: Trial) -> None:
+        self.problem, self.mesh, self.order = fine.problem, fine.mesh, fine.order
+        self.analysis = analysis = fine.problem.analysis
+        chain, start = analysis.chain, analysis.chain.start
+        self.shape = fine.shape[-1, start]
+        self._series = fine.answer[start] @ to_series(fine.order)
+        self._curves = [law for s in chain.steps for law in s.laws if isinstance(law, Curve)]
+
+        basis = chebyshev.chebvander(places(fine.order), coarse.order - 1).T
+        shift = np.exp(np.minimum(coarse.shape.at_nodes(fine.order) - fine.logs, 700)[-1])
+        apart = np.abs(coarse.answer @ to_series(coarse.order) @ basis * shift - fine.answer)
+        unresolved = np.abs(self._series[:, -2:]).sum(axis=1)
+        slopes, rounding = fine.slopes(fine.answer), self._rounding(fine)
+        # By panel, over the shape.
+        self._error = _SAFETY * (apart[start].max(axis=1) + unresolved) + rounding[start].max(1)
+        self._steepness = slopes[start].max(axis=1)
+        self.ripples = np.maximum.accumulate(_SAFETY * fine.errors * self.mesh.share)
+        self.ripples += 2 * shortfall_below(fine)
+
+        moving = departures(fine)
+        self.departure = float(moving[start])
+        ending = float(np.exp(fine.outline[-1, :, -1, -1 if moving.max() < SETTLING else 0].max()))
+        lumps = sum(math.exp(-c.deepest(up)) for c in self._curves for up in self._open_ends(c))
+        self._cut_off = 2 * ending * min(_SAFETY * float(moving.max()), 1)
+        self._cut_off += lumps * (analysis.memory + 1)
+
+        # Theorem 1: each state's constant is in proportion to u, and l·u = 1.
+        self.log_constant, self.constant_error = math.nan, math.inf
+        tilt, count = analysis.kesten, chain.recurrent
+        if tilt is not None and self.mesh.edges[-1] > 0 and tilt.right[start] > 0:
+            ends, logs = fine.answer[:count, -1, -1], fine.logs[-1, :count, -1, -1]
+            weights = tilt.left * np.exp(logs - logs.max())
+            total, top = float(np.sum(weights * ends)), math.log(self.mesh.edges[-1])
+            if total > 0:
+                self.log_constant = math.log(tilt.right[start] * total) + float(logs.max())
+                self.log_constant += tilt.power * top
+                errors = (_SAFETY * apart + rounding)[:count, -1].max(axis=1)
+                self.constant_error = float(
+                    np.sum(weights * errors) / total
+                    + _SAFETY * moving[:count][tilt.right[:count] > 0].max()
+                    + self.ripples[-1]
+                    + analysis.root_error * (abs(top) + 1)
+                    + 2 * _LAW_ERROR
+                )
+
+    @staticmethod
+    def _open_ends(curve: Curve) -> list[bool]:
+        """The halves that could raise the sum further, had they been followed further."""
+        sizes = [(-np.log(end[0]), end[1], end[2]) for end in curve.ends.T]
+        greatest = (-np.log(max(curve.bounds[0, 0], 1e-300)), *curve.bounds[1:, 1])
+        return [
+            upper
+            for upper, mine, other in zip((False, True), sizes, sizes[::-1], strict=True)
+            if any(
+                o < m and m + 1e-9 * (abs(m) + 1e-3) < g
+                for m, o, g in zip(mine, other, greatest, strict=True)
+            )
+        ]
+
+    def _rounding(self, fine: Trial) -> Floats:
+        """What single steps' errors add up to, over the shape. It grows as the drift fades."""
+        analysis, chain = self.analysis, self.analysis.chain
+        power = analysis.index if analysis.kesten is not None else 0.0
+        noise = _STEP_ROUNDING + max((c.mean_error(power) for c in self._curves), default=0)
+        signed = any(c.straightening.get(REWARD, (1, 1))[1] == 0 for c in self._curves)
+        sizes = np.abs(self.mesh.nodes(fine.order)) + signed * self.mesh.unit
+        sizes /= self.mesh.slope_at(np.arange(self.mesh.size)[:, None], places(fine.order))
+        source = noise * sizes * fine.slopes(fine.answer) + _STEP_ROUNDING * np.abs(fine.answer)
+        if chain.horizon is not None:
+            return source * (2 + 2 * chain.horizon.mean)
+        # The sum is a solve of the same equation, which needs a source that is smooth on a panel.
+        level = np.broadcast_to(np.median(source, axis=-1, keepdims=True), source.shape)
+        return source + np.abs(
+            fine.equation.sums(level.reshape(chain.size, -1)).reshape(source.shape)
+        )
+
+    @property
+    def top(self) -> float:
+        return float(self.mesh.edges[-1])
+
+    def tail(self, gaps: Floats) -> tuple[Floats, Floats]:
+        """P(D > gap), and a bound on its absolute error."""
+        panel, place = self.mesh.locate(gaps)
+        scale = np.exp(self.shape.middle[panel] + self.shape.rise[panel] * place)
+        tails = chebyshev.chebval(place, self._series[panel].T, tensor=False) * scale
+        tails = np.clip(tails, 0, 1)
+        # What the tail moves by, for each relative change of the gap.
+        steepness = self._steepness[panel] * scale / self.mesh.slope_at(panel, place)
+        steepness *= np.abs(np.clip(gaps, self.mesh.edges[0], self.top))
+        moved = _AT_ATOMS if self.analysis.chain.has_atoms else _STEP_ROUNDING
+        bounds = self._error[panel] * scale + self._cut_off + self._shared(panel, tails) * tails
+        bounds += (moved + self._noise(tails)) * steepness
+        # Below the mesh, what is missing from 1 only shrinks.
+        bounds += (gaps < self.mesh.edges[0]) * (1 - tails) * (not self.problem.absorbing)
+        beyond = gaps > self.top
+        if beyond.any():
+            tails[beyond], bounds[beyond] = self._beyond(
+                gaps[beyond], tails[beyond], bounds[beyond]
+            )
+        return tails, np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
+
+    def _shared(self, panel: Ints, tails: Floats) -> Floats:
+        depth = -np.log(np.maximum(tails, 1e-305))
+        return self.ripples[panel] + _LAW_ERROR * (1 - tails) * (1 + depth / 20)
+
+    def _noise(self, tails: Floats) -> Floats:
+        """The worst error of a law's values, as deep in its tails as these probabilities reach."""
+        depth, worst = -np.log(np.maximum(tails, 1e-305)) + 5, np.zeros(len(tails))
+        for curve in self._curves:
+            order = np.argsort(curve.centre)
+            errors = np.maximum.accumulate((curve.error * np.minimum(2 * curve.radius, 1))[order])
+            reached = np.searchsorted(curve.centre[order], depth)
+            worst = np.maximum(worst, errors[np.minimum(reached, len(errors) - 1)])
+        return worst
+
+    def _beyond(self, gaps: Floats, last: Floats, bound: Floats) -> tuple[Floats, Floats]:
+        """Past the mesh, from the value and bound at its end: a power if that has settled."""
+        if not self.departure < SETTLING:
+            return np.zeros(len(gaps)), last + bound
+        logs = np.log(gaps) - math.log(self.top)
+        fall = np.exp(-self.analysis.index * logs)
+        doubt = (
+            _SAFETY * self.departure
+            + (self.analysis.root_error + 1e-15 * self.analysis.index) * logs
+        )
+        return last * fall, (bound + last * doubt) * fall + 1e-310
