@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from perp.api.quantile import quantile
     from perp.api.tail import tail_probability
     from perp.errors import MethodError, PerpError
-    from perp.models.garch import arch, from_arch, garch
+    from perp.models.fits import from_arch
+    from perp.models.garch import arch, garch
     from perp.models.model import Model
     from perp.models.perpetuity import perpetuity
     from perp.models.ruin import ruin
@@ -56,7 +57,8 @@ _HOMES = {
     "errors": ("MethodError", "PerpError"),
     "pipeline.study": ("WORKFLOW",),
     "api.load": ("load_model",),
-    "models.garch": ("arch", "from_arch", "garch"),
+    "models.fits": ("from_arch",),
+    "models.garch": ("arch", "garch"),
     "models.model": ("Model",),
     "models.perpetuity": ("perpetuity",),
     "models.ruin": ("ruin",),

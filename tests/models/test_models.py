@@ -188,7 +188,7 @@ TWO = {"states": [NORMAL, NORMAL]}
         (lambda: perp.perpetuity(discount=0.5, reward=[1, math.nan]), r"reward\[1\]"),
         (lambda: perp.perpetuity(discount=0.5, reward=stats.zipf(3)), "pareto"),
         (lambda: perp.ruin(returns=[0.5, -1], outflow=1), "-100%"),
-        (lambda: perp.ruin(returns=stats.norm(0.05, 0.2), outflow=1), "-100%"),
+        (lambda: perp.ruin(returns=stats.norm(0.05, 0.3), outflow=1), "-100%.*under 1e-06"),
         (lambda: perp.ruin(returns=[0.1, 0.2], outflow=[1, 2, 3]), "paired row by row"),
         (lambda: perp.garch(1, 0.1, 0.8, noise=stats.t(2), of="loss"), "df > 2"),
         (lambda: perp.garch(0, 0.1, 0.8, of="loss"), "omega: must be above 0"),

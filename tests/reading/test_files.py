@@ -6,6 +6,7 @@ import pytest
 
 import perp
 from perp.reading.datafile import DataFile
+from perp.reading.table import Request
 
 MODEL = "kind: ruin  # café\nreturns: {file: data.csv, column: return}\noutflow: 1\n"
 CLEAN = "year,return,note\n2001,0.125,é\n2002,-0.25,\n2003,1500.5,x\n"
@@ -15,7 +16,7 @@ VALUES = [0.125, -0.25, 1500.5]
 def column(tmp_path, content, name="return", decimal=None):
     path = tmp_path / "data.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return DataFile(path).column(name, decimal)[0]
+    return DataFile(path).column(Request(name, decimal)).values.tolist()
 
 
 def load(tmp_path, content):

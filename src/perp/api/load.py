@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from perp.errors import PerpError, within
-from perp.laws.spec import relative_to
+from perp.laws.data import relative_to
 from perp.models.garch import arch, garch
 from perp.models.horizon import read_horizon
 from perp.models.model import Model

@@ -17,6 +17,7 @@ from perp.api.budget import Interrupted, Progress, part
 from perp.cli import text
 from perp.errors import PerpError, within
 from perp.models.model import Model
+from perp.models.origin import Data
 from perp.reading import values
 
 
@@ -25,6 +26,8 @@ def run(arguments: Namespace) -> int:
     if plot is not None:
         _require_drawable(plot)
     model = perp.load_model(arguments.model, horizon=arguments.horizon)
+    if isinstance(model.origin, Data) and not arguments.json:
+        print(*model.origin.summaries, sep="\n", flush=True)
     commands = {"index": _index, "tail": _tail, "quantile": _quantile, "paths": _paths}
     return commands[arguments.command](model, arguments)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
@@ -70,24 +69,20 @@ def probabilities(values: object) -> Floats:
     return array / array.sum()
 
 
-def equally_likely(
-    values: object, table: Hashable | None = None, place: Callable[[int], str] | None = None
-) -> Discrete:
+def equally_likely(values: object) -> Discrete:
     array = numbers(values)
-    return Discrete(array, np.full(array.size, 1 / array.size), table, place)
+    return Discrete(array, np.full(array.size, 1 / array.size))
 
 
 def as_law(value: object) -> Law:
-    """A number, a SciPy law, an array of equally likely values, or a function of the discount."""
+    """A number, a SciPy law, or a function of the discount. `data` reads arrays."""
     if isinstance(value, Law):
         return value
     if (frozen := as_frozen(value)) is not None:
         return _from_frozen(frozen)
     if callable(value):
         return OfDiscount(value)
-    if isinstance(value, Real | str) or value is None:
-        return equally_likely([finite(value)])
-    return equally_likely(value, table="arrays")
+    return equally_likely([finite(value)])
 
 
 def _from_frozen(law: Frozen) -> Law:

@@ -2,62 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from perp.arrays import Frozen
 from perp.errors import PerpError, unknown, within
-from perp.laws import law
+from perp.laws import data, law
 from perp.laws.common import COMMON
+from perp.laws.data import relative_to
 from perp.laws.frozen import as_frozen, is_family
 from perp.reading import values
-from perp.reading.datafile import DataFile
+
+__all__ = ["any_law", "read_law", "relative_to", "require_above", "scipy_law"]
 
 _ALIASES = {"normal": "norm", "student": "t", "lognormal": "lognorm", "exponential": "expon"}
 
 
-@dataclass
-class Folder:
-    """Where relative paths start, and the data files read from there."""
-
-    path: Path
-    files: dict[Path, DataFile] = field(default_factory=dict)
-
-    def open(self, name: str) -> DataFile:
-        path = self.path / Path(name).expanduser()
-        if not path.exists():
-            path = self.path / name.replace("\\", "/")
-        key = path.resolve()
-        if key not in self.files:
-            self.files[key] = DataFile(path)
-        return self.files[key]
-
-
-_FOLDER: ContextVar[Folder | None] = ContextVar("folder", default=None)
-
-
-@contextmanager
-def relative_to(path: Path) -> Iterator[Folder]:
-    folder = Folder(path)
-    token = _FOLDER.set(folder)
-    try:
-        yield folder
-    finally:
-        _FOLDER.reset(token)
-
-
 def read_law(key: str, spec: object) -> law.Law:
     with within(key):
-        return any_law(spec)
+        return any_law(key, spec)
 
 
-def any_law(spec: object) -> law.Law:
+def any_law(key: str, spec: object) -> law.Law:
     if (frozen := scipy_law(spec)) is not None:
         try:
             return law.as_law(frozen)
@@ -66,13 +35,14 @@ def any_law(spec: object) -> law.Law:
             raise PerpError(cause) from None
     if isinstance(spec, str):
         return law.as_law(values.number(spec))
-    if isinstance(spec, list | tuple):
-        return law.as_law(values.numbers(spec))
-    if not isinstance(spec, Mapping):
+    if isinstance(spec, law.Law | Real) or spec is None or callable(spec):
         return law.as_law(spec)
+    if not isinstance(spec, Mapping):
+        return data.from_array(key, spec, {}, paired=True)
     if "file" in map(values.folded, spec):
-        return data_column(spec)
-    return _listed(values.keyed(spec, ["values", "probabilities", "law", "file"], ["values"]))
+        return data.from_file(key, spec)
+    valid = ["values", "probabilities", "unit", "missing", "law", "file"]
+    return _listed(key, values.keyed(spec, valid, ["values"]))
 
 
 def scipy_law(spec: object) -> Frozen | None:
@@ -113,32 +83,24 @@ def _parameters(spec: object, shapes: Sequence[str], placement: list[str]) -> di
     return parameters
 
 
-def _listed(given: dict[str, Any]) -> law.Law:
+def _listed(key: str, given: dict[str, Any]) -> law.Law:
+    if isinstance(given["values"], str | Mapping | Real):
+        raise PerpError(f"expected a list of numbers, not {given['values']!r:.80}.", "values")
+    if "probabilities" not in given:
+        with within("values"):
+            return data.from_array(key, given["values"], given, paired=False)
     with within("values"):
         atoms = law.numbers(values.numbers(given["values"]))
-    if "probabilities" not in given:
-        return law.equally_likely(atoms)
+    with within("unit"):
+        unit = values.choice("unit", given.get("unit", "fraction"), ["fraction", "percent"])
+    if unit == "percent":
+        atoms /= [1 if str(value).rstrip().endswith("%") else 100 for value in given["values"]]
     with within("probabilities"):
         mass = np.array(values.numbers(given["probabilities"]))
         if mass.size != atoms.size:
             raise PerpError(f"there are {atoms.size} values but {mass.size} probabilities.")
         mass = law.probabilities(mass)
     return law.Discrete(atoms[mass > 0], mass[mass > 0])
-
-
-def data_column(spec: object) -> law.Discrete:
-    """The rows of a column in a data file, equally likely."""
-    given = values.keyed(spec, ["file", "column", "decimal"])
-    if not isinstance(given["file"], str) or "\0" in given["file"]:
-        raise PerpError("expected the path of a CSV file.", "file")
-    if given.get("decimal") not in (None, ".", ","):
-        raise PerpError('expected "." or ",".', "decimal")
-    data = (_FOLDER.get() or Folder(Path())).open(given["file"])
-    name = None if "column" not in given else str(given["column"])
-    column, lines = data.column(name, given.get("decimal"))
-    return law.equally_likely(
-        column, table=data.path.resolve(), place=lambda row: f"{data.path}, line {lines[row]}"
-    )
 
 
 def require_above(key: str, given: law.Law, least: float, strict: bool, cause: str) -> None:

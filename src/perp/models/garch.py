@@ -1,31 +1,42 @@
-"""ARCH(1) and GJR-GARCH(1, 1) as perpetuities.
+"""ARCH(1) and GJR-GARCH(1, 1), on any power p of the volatility, as perpetuities.
 
-    r = σZ,    next σ² = omega + (beta + (alpha + gamma·1{Z < 0})·Z²)·σ²
+    r = σZ,    next σᵖ = omega + (beta + (alpha + gamma·1{Z < 0})·|Z|ᵖ)·σᵖ
 
-At stationarity σ² = omega + D, where D has reward omega and the bracket as its discount. A return
-above x is omega + D, times Z²·1{Z > 0}, above x²: a perpetuity with a first step of its own.
+At stationarity σᵖ = omega + D, where D has reward omega and the bracket as its discount. A return
+is above x when omega + D, times |Z|ᵖ·1{Z > 0}, is above xᵖ: that is a perpetuity with a first step
+of its own. With a horizon, the sum stops at day 1, whose known σᵖ less omega is its terminal value.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from perp.arrays import Floats
 from perp.errors import PerpError, within
 from perp.laws import families, law
-from perp.laws.common import ChiSquared, Normal, Student
+from perp.laws.common import ChiSquared, Normal
 from perp.laws.spec import read_law
 from perp.laws.step import Part, Step, make_step
 from perp.laws.tails import quietly
 from perp.models.horizon import Horizon, read_horizon
 from perp.models.model import Model, Quantity
+from perp.models.origin import Laws, with_data
 from perp.reading import values
 
 QUANTITIES = ("variance", "return", "loss", "squared_return")
+POWERS = (0.05, 8.0)  # fits lie well within these; far beyond them, xᵖ leaves floating point
+
+
+class _Recursion(NamedTuple):
+    omega: float
+    alpha: float
+    beta: float = 0.0
+    gamma: float = 0.0
+    power: float = 2.0
 
 
 def arch(
@@ -36,12 +47,43 @@ def arch(
     horizon: object = None,
     next_variance: float | str | None = None,
 ) -> Model:
-    """σ² = alpha0 + alpha1·r², with normal noise, and the tail `of` one of its quantities."""
+    """ARCH(1) with normal noise: r = σZ, and the next σ² is alpha0 + alpha1·r².
+
+    Parameters
+    ----------
+    alpha0 : float
+        Above 0.
+    alpha1 : float
+        At least 0, and below 3.562 unless there is a horizon.
+    of : {"variance", "return", "loss", "squared_return"}
+        The quantity whose tail is asked: σ², r, -r or r².
+    horizon : int, optional
+        Ask about this day alone, and not the stationary law. It needs `next_variance`.
+    next_variance : float, optional
+        The known variance of day 1's return.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    PerpError
+        If a parameter is out of range, or there is no horizon and the model is not stationary.
+
+    Examples
+    --------
+    >>> import perp
+    >>> model = perp.arch(1, 0.75, of="squared_return")
+    >>> round(perp.tail_index(model), 4)
+    1.456
+    >>> round(perp.tail_probability(model, 10).estimate, 4)
+    0.0684
+    """
     omega = values.bounded("alpha0", alpha0, least=0, strict=True)
-    alpha = values.bounded("alpha1", alpha1, least=0)
-    limit = 2 * np.exp(np.euler_gamma)
-    model = _reduce(omega, alpha, 0, 0, None, of, _days(horizon, next_variance, omega))
-    return model.require_convergence(f"An ARCH model needs alpha1 < {limit:.4g}.")
+    recursion = _Recursion(omega, values.bounded("alpha1", alpha1, least=0))
+    advice = f"An ARCH model needs alpha1 < {2 * np.exp(np.euler_gamma):.4g}."
+    return _model(recursion, None, of, _days(horizon, next_variance, recursion), advice)
 
 
 def garch(
@@ -50,30 +92,87 @@ def garch(
     beta: float | str,
     *,
     gamma: float | str = 0,
+    power: float | str = 2,
     noise: object = None,
     of: str,
     horizon: object = None,
     next_variance: float | str | None = None,
 ) -> Model:
-    """GARCH(1, 1), or GJR with `gamma`, and the tail `of` one of its stationary quantities.
+    """GARCH(1, 1), GJR with `gamma`, and TARCH or APARCH with `power`.
 
-    `of` is "variance", "return", "loss" or "squared_return". `noise` is normal by default. Any
-    law or array may stand for it, and is centred and scaled to unit variance.
+    The return is r = σZ, and the next σᵖ is omega + (beta + (alpha + gamma·1{Z < 0})·|Z|ᵖ)·σᵖ.
+
+    Parameters
+    ----------
+    omega : float
+        Above 0.
+    alpha, beta : float
+        At least 0. Their sum may exceed 1, as long as the model is strictly stationary.
+    gamma : float, optional
+        The extra weight of a loss. At least -alpha.
+    power : float, optional
+        p, from 0.05 to 8. TARCH has 1.
+    noise : law, optional
+        The law of Z, by default normal: a `scipy.stats` law, an array, or a mapping such as
+        ``{"law": "skewt", "eta": 8, "lambda": -0.1}``. It is centred and scaled to variance 1.
+    of : {"variance", "return", "loss", "squared_return"}
+        The quantity whose tail is asked: σ², r, -r or r², whatever the power.
+    horizon : int, optional
+        Ask about this day alone, and not the stationary law. It needs `next_variance`.
+    next_variance : float, optional
+        The known variance σ² of day 1's return, whatever the power.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    PerpError
+        If a parameter is out of range, or there is no horizon and the model is not stationary.
+
+    Examples
+    --------
+    >>> import perp
+    >>> noise = {"law": "skewt", "eta": 8, "lambda": -0.13}
+    >>> tarch = perp.garch(0.02, 0.01, 0.91, gamma=0.16, power=1, noise=noise, of="loss")
+    >>> round(perp.tail_index(tarch), 3)
+    4.187
+    >>> perp.garch(1e-6, 0.08, 0.9, of="loss", horizon=10, next_variance=4e-4).quantity
+    'loss on day 10'
     """
-    reward = values.bounded("omega", omega, least=0, strict=True)
     shock = values.bounded("alpha", alpha, least=0)
-    memory = values.bounded("beta", beta, least=0)
-    # A fit may leave alpha + gamma a rounding error below 0.
-    leverage = max(values.bounded("gamma", gamma, least=-shock - 1e-9), -shock)
-    given = None if noise is None else read_law("noise", noise)
-    days = _days(horizon, next_variance, reward)
-    return _reduce(reward, shock, memory, leverage, given, of, days).require_convergence(
-        "A GARCH model is stationary only if E log(beta + alpha·Z²) < 0: lower alpha or beta."
+    recursion = _Recursion(
+        values.bounded("omega", omega, least=0, strict=True),
+        shock,
+        values.bounded("beta", beta, least=0),
+        # A fit may leave alpha + gamma a rounding error below 0.
+        max(values.bounded("gamma", gamma, least=-shock - 1e-9), -shock),
+        values.bounded("power", power, least=POWERS[0]),
     )
+    if recursion.power > POWERS[1]:
+        raise PerpError(f"must be at most {POWERS[1]:g}, not {recursion.power:g}.", "power")
+    term = "Z²" if recursion.power == 2 else f"|Z|^{recursion.power:g}"
+    advice = (
+        f"A GARCH model is stationary only if E log(beta + alpha·{term}) < 0: lower alpha or beta."
+    )
+    return _model(recursion, noise, of, _days(horizon, next_variance, recursion), advice)
 
 
-def _days(horizon: object, next_variance: object, omega: float) -> Horizon | None:
-    """The days until the one asked about. Day 1's variance is omega plus the sum of no terms."""
+def _model(
+    recursion: _Recursion, noise: object, of: str, days: Horizon | None, advice: str
+) -> Model:
+    with within("of"):
+        of = values.choice("quantity", of, QUANTITIES)
+
+    def build(laws: Laws) -> Model:
+        return _reduce(recursion, laws[0]["noise"], of, days).require_convergence(advice)
+
+    return with_data(build, [{"noise": read_law("noise", Normal() if noise is None else noise)}])
+
+
+def _days(horizon: object, next_variance: object, recursion: _Recursion) -> Horizon | None:
+    """The days until the one asked about. Day 1's σᵖ is omega plus the sum of no terms."""
     days = read_horizon(horizon)
     if days is None and next_variance is None:
         return None
@@ -84,7 +183,7 @@ def _days(horizon: object, next_variance: object, omega: float) -> Horizon | Non
     if days.hazard[0] > 0:
         raise PerpError("names a day, so it must be at least 1, but this law can be 0.", "horizon")
     variance = values.bounded("next_variance", next_variance, least=0, strict=True)
-    return replace(days, terminal=variance - omega)
+    return replace(days, terminal=variance ** (recursion.power / 2) - recursion.omega)
 
 
 def _standardiser(noise: law.Law) -> Callable[[Floats], Floats]:
@@ -106,99 +205,51 @@ def _standardiser(noise: law.Law) -> Callable[[Floats], Floats]:
     return lambda x: (x - mean) / np.sqrt(variance)
 
 
-def _reduce(
-    omega: float,
-    alpha: float,
-    beta: float,
-    gamma: float,
-    noise: law.Law | None,
-    of: str,
-    days: Horizon | None,
-) -> Model:
-    with within("of"):
-        of = values.choice("quantity", of, QUANTITIES)
-    reward = Part("omega", law.as_law(omega))
-    driver = noise or law.Continuous(Normal())
-    standard = _standardiser(driver)
+def _reduce(recursion: _Recursion, noise: law.Law, of: str, days: Horizon | None) -> Model:
+    omega, alpha, beta, gamma, power = recursion
+    reward, standard = Part("omega", law.as_law(omega)), _standardiser(noise)
 
-    def step(discount: Callable[[Floats], Floats]) -> Step:
-        return make_step(Part("noise", driver, lambda x: 1 / discount(standard(x))), reward)
+    def step(weight_of_gain: float, weight_of_loss: float, memory: float = 0.0) -> Step:
+        """The step whose discount is memory + weight·|Z|ᵖ."""
+
+        def growth(x: Floats) -> Floats:
+            z = standard(x)
+            weight = np.where(z < 0, weight_of_loss, weight_of_gain)
+            # A weight of 0 gives 0, even where Z is infinite.
+            return 1 / (memory + np.where(weight == 0, 0.0, weight * np.abs(z) ** power))
+
+        return make_step(Part("noise", noise, growth), reward)
 
     plain_arch = beta == 0 and gamma == 0 and alpha > 0
+    normal = isinstance(noise, law.Continuous) and isinstance(noise.frozen, Normal)
     if alpha == 0 and gamma == 0:
         main = make_step(Part("beta", law.as_law(beta), lambda a: 1 / a), reward)
-    elif plain_arch and noise is None:
+    elif plain_arch and normal and power == 2:
         squared = ChiSquared(1, scale=alpha)
         growth = Part(
             "alpha", law.Continuous(squared), np.reciprocal, families.of_discount(squared)
         )
         main = make_step(growth, reward)
     else:
-        main = step(lambda z: beta + _times(alpha + gamma * (z < 0), z**2))
+        main = step(alpha, alpha + gamma, beta)
 
     name, notes = of.replace("_", " "), []
     if days is None:
         name = f"stationary {name}"
     else:
         name += f" on day {days.fixed:,}" if days.fixed else f" at the end of {days.words('day')}"
-        notes = [f"This is the {name} alone, not the sum over the days until then."] * (
-            days.fixed != 1
-        )
+        if days.fixed != 1:
+            notes.append(f"This is the {name} alone, not the sum over the days until then.")
     if of == "variance":
-        asked, days = Quantity(name, shift=omega), days and days.shortened()
+        asked, days = Quantity(name, power / 2, shift=omega), days and days.shortened()
     elif of == "squared_return" and plain_arch:
-        # The paper's reduction: alpha·r² is D itself.
-        asked = Quantity(name, scale=alpha)
+        # The paper's reduction: alpha·|r|ᵖ is D itself.
+        asked = Quantity(name, power / 2, scale=alpha)
     elif of == "squared_return":
-        asked = Quantity(name, first=step(np.square))
+        asked = Quantity(name, power / 2, first=step(1, 1))
     else:
-        up, down = step(lambda z: np.maximum(z, 0) ** 2), step(lambda z: np.minimum(z, 0) ** 2)
-        first, mirror = (up, down) if of == "return" else (down, up)
-        asked = Quantity(name, power=2, first=first, mirror=mirror)
+        gain, loss = step(1, 0), step(0, 1)
+        first, mirror = (gain, loss) if of == "return" else (loss, gain)
+        asked = Quantity(name, power, first=first, mirror=mirror)
     asked = replace(asked, backward=True)
     return Model(("all",), (main,), np.ones((1, 1)), 0, asked, horizon=days, notes=tuple(notes))
-
-
-def _times(factor: Floats, square: Floats) -> Floats:
-    """A product in which 0 times an infinite square is 0."""
-    return np.where(factor == 0, 0.0, factor * square)
-
-
-def from_arch(fit: Any, *, of: str = "return", noise: str = "fitted") -> Model:
-    """The model of a fit from the `arch` package, in the units of the data that was passed to it.
-
-    Returns are measured from the fitted mean. `noise` is "fitted" for the fit's own law, or
-    "empirical" for its standardised residuals.
-    """
-    try:
-        volatility, distribution, fitted = fit.model.volatility, fit.model.distribution, fit.params
-    except AttributeError:
-        raise PerpError("expected the result of arch_model(...).fit() or .fix().") from None
-    orders = [getattr(volatility, order, 2) for order in "poq"]
-    if (
-        type(volatility).__name__ not in ("GARCH", "ARCH")
-        or max(orders) > 1
-        or volatility.power != 2
-    ):
-        raise PerpError(
-            f"the fit is {volatility}. Only ARCH(1), GARCH(1, 1) and GJR-GARCH(1, 1, 1) on "
-            "squared returns are perpetuities."
-        )
-    with within("noise"):
-        source = values.choice("noise", noise, ["fitted", "empirical"])
-    kind = type(distribution).__name__
-    shocks: object
-    if source == "empirical":
-        shocks = np.asarray(fit.std_resid, dtype=float)
-        shocks = shocks[np.isfinite(shocks)]
-    elif kind == "Normal":
-        shocks = None
-    elif kind == "StudentsT":
-        shocks = Student(fitted["nu"])
-    elif kind == "GeneralizedError":
-        shocks = {"law": "gennorm", "beta": fitted["nu"]}
-    else:
-        raise PerpError(f'SciPy has no {distribution.name} law. Pass noise="empirical".', "noise")
-    alpha, gamma, beta = (fitted.get(f"{name}[1]", 0.0) for name in ("alpha", "gamma", "beta"))
-    omega = fitted["omega"] / getattr(fit.model, "scale", 1.0) ** 2
-    return garch(omega, alpha, beta, gamma=gamma, noise=shocks, of=of)

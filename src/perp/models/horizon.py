@@ -15,13 +15,14 @@ import numpy as np
 from perp.arrays import Floats, Frozen
 from perp.errors import PerpError, within
 from perp.laws import law, spec
+from perp.laws.data import Sample
 from perp.laws.frozen import is_discrete
 from perp.laws.tails import quietly
+from perp.models.lifetable import read_life_table
 from perp.reading import values
 
 MAX_TERMS = 20_000  # eighty years of trading days
 NEGLIGIBLE = 1e-30  # a law is followed term by term until this little of it is left
-_AGE_COLUMNS = ("age", "x")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ def read_horizon(given: object, terminal: object = None, advance: bool = False) 
         elif (frozen := spec.scipy_law(given)) is not None:
             horizon = _from_scipy(frozen)
         else:
-            horizon = _from_atoms(spec.any_law(given))
+            horizon = _from_atoms(spec.any_law("horizon", given))
     left = 0.0 if terminal is None else values.bounded("terminal", terminal)
     return replace(horizon, terminal=left)
 
@@ -104,7 +105,8 @@ def _from_atoms(given: law.Law) -> Horizon:
         raise PerpError("must be at least 1, not 0: a sum of no terms has no tail.")
     chances = np.trim_zeros(np.bincount(terms.astype(np.int64), given.probabilities), "b")
     hazard = chances / np.cumsum(chances[::-1])[::-1]
-    return Horizon(hazard, fixed=int(terms[0]) if given.constant else None)
+    notes = given.notes if isinstance(given, Sample) else ()
+    return Horizon(hazard, fixed=int(terms[0]) if given.constant else None, notes=notes)
 
 
 def _from_scipy(frozen: Frozen) -> Horizon:
@@ -135,54 +137,16 @@ def _from_scipy(frozen: Frozen) -> Horizon:
 
 def _lifetime(given: Mapping[str, object], advance: bool) -> Horizon:
     """A term is due from those alive when it falls due: at a year's end, or at its start."""
-    keys = {values.folded(key): value for key, value in given.items()}
-    if "age" not in keys:
-        raise PerpError("the key 'age' is missing.")
-    age = values.bounded("age", keys.pop("age"), least=0)
-    name = keys.pop("life_table")
-    table = {"column": "qx"} | keys | {"file": name}
-    deaths, ages = spec.data_column(table), _ages(table)
-    assert deaths.place is not None
-    assert ages.place is not None
-    if len(ages.values) != len(deaths.values):
-        raise PerpError(f"in {name}, some ages have no chance of dying.", "life_table")
-    for row in np.flatnonzero(np.diff(ages.values) != 1).tolist():
-        raise PerpError(
-            f"{ages.place(row + 1)}: the age {ages.values[row + 1]:g} follows "
-            f"{ages.values[row]:g}. A life table needs one row for each year of age, in order.",
-            "life_table",
-        )
-    for row in np.flatnonzero((deaths.values < 0) | (deaths.values > 1)).tolist():
-        raise PerpError(
-            f"{deaths.place(row)}: {table['column']} is {deaths.values[row]:g}, but a chance of "
-            "dying within a year lies between 0 and 1.",
-            "life_table",
-        )
-    if age not in ages.values or not age.is_integer():
-        raise PerpError(
-            f"{age:g} is not in {name}, which has the whole ages from {ages.values[0]:g} to "
-            f"{ages.values[-1]:g}.",
-            "age",
-        )
-    hazard = np.concatenate([[0.0] * advance, deaths.values[ages.values >= age], [1.0]])
-    horizon = Horizon(hazard[: np.argmax(hazard == 1) + 1], age=int(age))
+    age, deaths = read_life_table(given)
+    hazard = np.concatenate([[0.0] * advance, deaths, [1.0]])
+    horizon = Horizon(hazard[: np.argmax(hazard == 1) + 1], age=age)
+    if not horizon.last:
+        raise PerpError(f"in this table nobody aged {age} lives to the end of the year.", "age")
     _require_whole(horizon.last)
     if horizon.last < len(hazard) - 1:
         return horizon
     note = (
-        f"The life table ends at age {ages.values[-1]:g}, which a share of "
+        f"The life table ends at age {age + len(deaths) - 1}, which a share of "
         f"{horizon.reaching[-1]:.2g} outlive. They are taken to die within the next year."
     )
     return replace(horizon, notes=(note,))
-
-
-def _ages(table: dict[str, object]) -> law.Discrete:
-    where = {key: value for key, value in table.items() if key != "unit"}
-    errors = []
-    for column in _AGE_COLUMNS:
-        try:
-            return spec.data_column(where | {"column": column})
-        except PerpError as error:
-            errors.append(error)
-    # A bad cell says more than a missing name does.
-    raise next((error for error in errors if "unknown column" not in error.cause), errors[0])

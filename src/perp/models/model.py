@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -15,8 +15,13 @@ from perp.laws.draw import FLOOR
 from perp.laws.step import Step
 from perp.models.chain import Chain, stationary_law
 from perp.models.horizon import Horizon
+from perp.models.origin import Data, Fit
 
 Size = TypeVar("Size", float, Floats)
+
+
+class DivergenceError(PerpError):
+    """The model's sum is infinite."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Quantity:
     """
 
     name: str
-    power: int = 1
+    power: float = 1
     scale: float = 1.0
     shift: float = 0.0
     first: Step | None = None
@@ -64,9 +69,26 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Made by `load_model`, `perpetuity`, `arch`, `garch`, `ruin` or `from_arch`.
+    """A perpetuity, and the quantity whose tail is asked of it.
 
-    `quantity` says in words what the tail is of, and `states` names the regimes.
+    A model is made by `load_model`, `perpetuity`, `arch`, `garch`, `ruin` or `from_arch`, and not
+    directly. It cannot be changed, and it keeps the work done for one question for the next.
+
+    Attributes
+    ----------
+    quantity : str
+        What the tail is of, in words.
+    states : tuple of str
+        The names of the regimes.
+
+    Examples
+    --------
+    >>> import perp
+    >>> model = perp.garch(1e-6, 0.08, 0.9, of="loss")
+    >>> model
+    <perp.Model of the stationary loss, 1 state(s)>
+    >>> model.quantity, model.states
+    ('stationary loss', ('all',))
     """
 
     states: tuple[str, ...]
@@ -78,6 +100,11 @@ class Model:
     horizon: Horizon | None = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)  # warnings that every answer carries
     doubts: tuple[str, ...] = field(default=(), repr=False)  # the same, and it is not reliable
+    origin: Fit | Data | None = field(default=None, repr=False)  # internal; see `models.origin`
+
+    def made_from(self, origin: Fit | Data) -> Model:
+        """The same model, which knows its origin and says that the origin's error is left out."""
+        return replace(self, origin=origin, notes=(*self.notes, origin.note))
 
     @property
     def quantity(self) -> str:
@@ -104,13 +131,13 @@ class Model:
             mean = float(np.sum(self.stationary * [step.mean_reward for step in self.steps]))
             if mean < -1e-9 * self.chain.typical_reward or self.chain.support[1] < np.inf:
                 return self
-            raise PerpError(
+            raise DivergenceError(
                 "the sum diverges (it is infinite): nothing is discounted, and the mean of a term "
                 f"is {round(mean, 9) + 0:.3g}. It must be negative (premiums above claims), "
                 "or give a `horizon`."
             )
         shown = f"{self.drift:+.3g}" if self.drift > 1e-12 else "0"
-        raise PerpError(
+        raise DivergenceError(
             f"the sum diverges (it is infinite), because the mean log discount is {shown}. "
             f"{advice} With a `horizon` it need not converge."
         )
@@ -153,9 +180,18 @@ class Model:
 
     def gap_of(self, level: Size) -> Size:
         asked = self.asked
-        return asked.scale * level * abs(level) ** (asked.power - 1) - asked.shift
+        return asked.scale * _signed_power(level, asked.power) - asked.shift
 
     def level_of(self, gap: float) -> float:
         """The level that a gap on `chain` stands for."""
         size = (gap + self.asked.shift) / self.asked.scale
-        return math.copysign(abs(size) ** (1 / self.asked.power), size)
+        return _signed_power(size, 1 / self.asked.power)
+
+
+def _signed_power(size: Size, power: float) -> Size:
+    """|size|**power with the sign of `size`; infinite where that overflows."""
+    if power == 1:
+        return size
+    with np.errstate(over="ignore"):
+        result = np.copysign(np.abs(size) ** power, size)
+    return result if isinstance(size, np.ndarray) else float(result)

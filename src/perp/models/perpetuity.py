@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from perp.errors import PerpError, within
 from perp.laws import families, law
-from perp.laws.spec import read_law, require_above
+from perp.laws.spec import require_above
 from perp.laws.step import Part, Step, make_step
 from perp.models.horizon import read_horizon
 from perp.models.model import Model, Quantity
+from perp.models.origin import Laws, with_data
 from perp.models.regimes import read_regimes
 from perp.reading import values
 
@@ -83,15 +83,21 @@ def perpetuity(
     advance = in_advance(timing)
     terms = read_horizon(horizon, terminal, advance)
     laws = {"discount": discount, "log_discount": log_discount, "reward": reward, "floor": floor}
-    regimes = read_regimes(
-        laws, lambda given: _step(given, advance), states, transition, start, forward
-    )
+    regimes = read_regimes(laws, states, transition, start, forward)
     if terms is None:
         name = "stationary value V" if forward else "perpetuity D"
     else:
         name = f"{'value V after' if forward else 'sum D over'} {terms.words('term')}"
-    model = Model(*regimes, Quantity(name, backward=forward), forward, terms)
-    return model.require_convergence("It must be negative.")
+
+    def build(laws: Laws) -> Model:
+        steps = regimes.steps(laws, lambda given: _step(given, advance))
+        asked = Quantity(name, backward=forward)
+        model = Model(
+            regimes.names, steps, regimes.transition, regimes.start, asked, forward, terms
+        )
+        return model.require_convergence("It must be negative.")
+
+    return with_data(build, regimes.laws)
 
 
 def in_advance(timing: object) -> bool:
@@ -99,13 +105,13 @@ def in_advance(timing: object) -> bool:
         return values.choice("timing", timing, ["end", "start"]) == "start"
 
 
-def _step(given: dict[str, Any], advance: bool) -> Step:
+def _step(given: dict[str, law.Law], advance: bool) -> Step:
     if ("discount" in given) == ("log_discount" in given):
         raise PerpError("give exactly one of `discount` and `log_discount`.")
     if "reward" not in given:
         raise PerpError("the key 'reward' is missing.")
     key = "discount" if "discount" in given else "log_discount"
-    driver = read_law(key, given[key])
+    driver = given[key]
     frozen = driver.frozen if isinstance(driver, law.Continuous) else None
     if key == "discount":
         advice = "A discount cannot be negative. If this is the law of its log, use `log_discount`."
@@ -115,6 +121,6 @@ def _step(given: dict[str, Any], advance: bool) -> Step:
         growth = Part(
             key, driver, lambda y: np.exp(-y), frozen and families.of_log_discount(frozen)
         )
-    reward = Part("reward", read_law("reward", given["reward"]))
-    floor = Part("floor", read_law("floor", given["floor"])) if "floor" in given else None
+    reward = Part("reward", given["reward"])
+    floor = Part("floor", given["floor"]) if "floor" in given else None
     return make_step(growth, reward, floor, advance)

@@ -10,25 +10,35 @@ import numpy as np
 from perp.arrays import Floats
 from perp.errors import PerpError, unknown, within
 from perp.laws import law
+from perp.laws.data import aligned
+from perp.laws.spec import read_law
 from perp.laws.step import Step
 from perp.models.chain import stationary_law
+from perp.models.origin import Laws
 from perp.reading import values
 
 MAX_STATES = 256
 
 
 class Regimes(NamedTuple):
-    """`steps[y]` applies on entering state y. A `start` of None stands for the stationary law."""
+    """`laws[y]` apply on entering state y. A `start` of None stands for the stationary law."""
 
     names: tuple[str, ...]
-    steps: tuple[Step, ...]
+    laws: Laws
     transition: Floats
     start: int | None
+    listed: bool  # whether the model has `states`
+
+    def steps(self, laws: Laws, make: Callable[[dict[str, law.Law]], Step]) -> tuple[Step, ...]:
+        steps = []
+        for index, given in enumerate(laws):
+            with within("states", index) if self.listed else within():
+                steps.append(make(given))
+        return tuple(steps)
 
 
 def read_regimes(
     laws: dict[str, Any],
-    make_step: Callable[[dict[str, Any]], Step],
     states: object,
     transition: object,
     start: object,
@@ -38,11 +48,11 @@ def read_regimes(
 
     With `forward`, the transition runs against the order of the terms, and is reversed.
     """
-    shared = {key: value for key, value in laws.items() if value is not None}
+    shared = {key: read_law(key, spec) for key, spec in laws.items() if spec is not None}
     if states is None:
         if transition is not None or start is not None:
             raise PerpError("needs `states`.", "start" if transition is None else "transition")
-        return Regimes(("all",), (make_step(shared),), np.ones((1, 1)), 0)
+        return Regimes(("all",), [aligned(shared)], np.ones((1, 1)), 0, False)
     with within("states"):
         names, own_laws = _states(states, shared, list(laws))
     with within("transition"):
@@ -52,16 +62,12 @@ def read_regimes(
     if forward:
         weights = stationary_law(matrix)
         matrix = matrix.T * weights / weights[:, None]
-    steps = []
-    for index, given in enumerate(own_laws):
-        with within("states", index):
-            steps.append(make_step(given))
-    return Regimes(names, tuple(steps), matrix, first)
+    return Regimes(names, own_laws, matrix, first, True)
 
 
 def _states(
     states: object, shared: dict[str, Any], keys: Sequence[str]
-) -> tuple[tuple[str, ...], list[dict[str, Any]]]:
+) -> tuple[tuple[str, ...], Laws]:
     if isinstance(states, str) or not isinstance(states, Sequence) or not states:
         raise PerpError(f"expected a list of states, each with its laws: {', '.join(keys)}.")
     if len(states) > MAX_STATES:
@@ -79,12 +85,14 @@ def _states(
             for key in given.keys() & shared.keys():
                 raise PerpError("is given both here and for all states.", key)
             names.append(str(name).strip())
-            laws.append(shared | given)
+            own = {key: read_law(key, spec) for key, spec in given.items()}
+            laws.append(aligned(shared | own))
     return tuple(names), laws
 
 
 def _transition(rows: Any, names: tuple[str, ...]) -> Floats:
     size = len(names)
+    rows = _by_name(rows, names) if hasattr(rows, "iloc") and hasattr(rows, "columns") else rows
     if isinstance(rows, str | Mapping) or not isinstance(rows, Collection) or len(rows) != size:
         raise PerpError(f"expected {size} rows of {size} probabilities, one row for each state.")
     matrix = np.empty((size, size))
@@ -95,12 +103,22 @@ def _transition(rows: Any, names: tuple[str, ...]) -> Floats:
                 raise PerpError(
                     f"this row has {len(entries)} entries, but there are {size} states."
                 )
-            if abs(sum(entries) - 1) > 1e-9:
-                raise PerpError(
-                    f"the row of state {names[index]!r} sums to {sum(entries):.10g}, not 1. "
-                    "Fractions such as 1/3 are exact."
-                )
-            matrix[index] = law.probabilities(entries)
+            matrix[index] = entries
+    for index, total in enumerate(matrix.sum(axis=1).tolist()):
+        with within(index):
+            if abs(total - 1) > 1e-9:
+                advice = "Fractions such as 1/3 are exact."
+                # Printed probabilities are rounded, so the columns may only come close.
+                if np.abs(matrix.sum(axis=0) - 1).max() < min(abs(total - 1) / 5, 0.005):
+                    advice = (
+                        "The columns sum to 1, so transpose the matrix: a row is the state that "
+                        "is left, and a column the state that is entered."
+                    )
+                state = names[index]
+                raise PerpError(f"the row of state {state!r} sums to {total:.10g}, not 1. {advice}")
+            matrix[index] = law.probabilities(matrix[index])
+    if matrix.all():
+        return matrix
     from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
 
     count, label = connected_components(matrix > 0, connection="strong")
@@ -113,6 +131,16 @@ def _transition(rows: Any, names: tuple[str, ...]) -> Floats:
             "Every state must lead to every other. To end the sum, use a discount of 0."
         )
     return matrix
+
+
+def _by_name(frame: Any, names: tuple[str, ...]) -> Any:
+    """A DataFrame's entries, in the order of the states if it is labelled with their names."""
+    wanted = [values.folded(name) for name in names]
+    rows, columns = ([values.folded(label) for label in axis] for axis in frame.axes)
+    order = wanted if sorted(rows) == sorted(wanted) else rows
+    entries = frame.to_numpy()[[rows.index(name) for name in order]]
+    matched = sorted(columns) == sorted(order)
+    return entries[:, [columns.index(name) for name in order]] if matched else entries
 
 
 def _start(start: object, names: tuple[str, ...], forward: bool) -> int | None:

@@ -6,18 +6,23 @@ Capital x ever falls below 0 exactly when x < D, for A = 1/(1 + return), B = out
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from perp.errors import PerpError
 from perp.laws import families, law
-from perp.laws.spec import read_law, require_above
+from perp.laws.spec import require_above
 from perp.laws.step import Part, Step, make_step
+from perp.laws.surviving import Surviving
 from perp.models.horizon import read_horizon
 from perp.models.model import Model, Quantity
+from perp.models.origin import Laws, with_data
 from perp.models.perpetuity import in_advance
 from perp.models.regimes import read_regimes
+
+# A law of simple returns may reach -100% this rarely, as a normal law does. At any higher chance,
+# the answer would say more about that artefact than about the investment.
+MAX_WIPEOUT = 1e-6
 
 
 def ruin(
@@ -40,7 +45,8 @@ def ruin(
     Parameters
     ----------
     returns, log_returns : law
-        The simple return of a period, as a fraction, or its log return. Give exactly one.
+        The simple return of a period, as a fraction, or its log return. Give exactly one. A
+        continuous law of simple returns may reach -100% with a chance under 1e-6.
     outflow : law
         A period's spending, or its claims less premiums.
     states, transition, start : optional
@@ -73,33 +79,68 @@ def ruin(
     advance = in_advance(timing)
     periods = read_horizon(horizon, terminal, advance)
     laws = {"returns": returns, "log_returns": log_returns, "outflow": outflow}
-    regimes = read_regimes(laws, lambda given: _step(given, advance), states, transition, start)
-    name = "capital needed" + (f" for {periods.words('period')}" if periods else "")
-    return Model(*regimes, Quantity(name), horizon=periods).require_convergence(
-        "The mean log return must be positive; otherwise no capital outlasts a lasting outflow."
-    )
+    regimes = read_regimes(laws, states, transition, start)
+    asked = Quantity("capital needed" + (f" for {periods.words('period')}" if periods else ""))
+
+    def build(laws: Laws) -> Model:
+        steps = regimes.steps(laws, lambda given: _step(given, advance, periods is not None))
+        notes = _wipeout_notes(laws, periods is not None)
+        chain = (regimes.names, steps, regimes.transition, regimes.start)
+        return Model(*chain, asked, horizon=periods, notes=notes).require_convergence(
+            "The mean log return must be positive; otherwise no capital outlasts a lasting outflow."
+        )
+
+    return with_data(build, regimes.laws)
 
 
-def _step(given: dict[str, Any], advance: bool) -> Step:
+def _step(given: dict[str, law.Law], advance: bool, bounded: bool) -> Step:
     if ("returns" in given) == ("log_returns" in given):
         raise PerpError("give exactly one of `returns` and `log_returns`.")
     if "outflow" not in given:
         raise PerpError("the key 'outflow' is missing.")
     if "returns" in given:
-        driver = read_law("returns", given["returns"])
-        cause = (
-            "A return at or below -100% leaves no capital. Write returns as fractions (0.05 or "
-            "5%), or give the law of `log_returns`."
-        )
-        require_above("returns", driver, -1, True, cause)
-        growth = Part("returns", driver, lambda r: 1 + r)
+        growth = _simple_growth(given["returns"], bounded)
     else:
-        driver = read_law("log_returns", given["log_returns"])
+        driver = given["log_returns"]
         frozen = driver.frozen if isinstance(driver, law.Continuous) else None
         growth = Part(
             "log_returns", driver, np.exp, frozen and families.of_log_discount(frozen, -1)
         )
-    paid = read_law("outflow", given["outflow"])
-    if isinstance(paid, law.OfDiscount):
+    if isinstance(given["outflow"], law.OfDiscount):
         raise PerpError("expected a law, not a function.", "outflow")
-    return make_step(growth, Part("outflow", paid), Part("floor", law.as_law(0)), advance)
+    paid, floor = Part("outflow", given["outflow"]), Part("floor", law.as_law(0))
+    return make_step(growth, paid, floor, advance)
+
+
+def _surviving(returns: law.Law | None) -> Surviving | None:
+    """For a continuous law that reaches below -100%."""
+    if isinstance(returns, law.Continuous) and returns.frozen.support()[0] < -1:
+        return Surviving(returns.frozen) if returns.frozen.cdf(-1) < MAX_WIPEOUT else None
+    return None
+
+
+def _simple_growth(returns: law.Law, bounded: bool) -> Part:
+    if (growth := _surviving(returns)) is not None:
+        # Over an endless future a wipe-out is certain, so only a horizon can count it.
+        return Part("returns", law.Continuous(growth))
+    advice = "Write returns as fractions (0.05 or 5%), or add `unit: percent` to data in percents."
+    if isinstance(returns, law.Continuous):
+        advice = (
+            f"That chance must be under {MAX_WIPEOUT:g}. Write returns as fractions (0.05 or 5%), "
+            "or give the law of `log_returns`."
+        )
+    cause = f"A return at or below -100% leaves no capital. {advice}"
+    require_above("returns", returns, -1, True, cause)
+    return Part("returns", returns, lambda r: 1 + r)
+
+
+def _wipeout_notes(laws: Laws, bounded: bool) -> tuple[str, ...]:
+    chances = [growth.wipeout for given in laws if (growth := _surviving(given.get("returns")))]
+    if not chances:
+        return ()
+    chance = f"{max(chances):.2g}" if max(chances) > 1e-300 else "under 1e-300"
+    return (
+        f"A return of -100% or worse has a chance of {chance} a period, and "
+        f"{'counts as ruin' if bounded else 'is left out'}. Returns near -100% make the tail index "
+        "strictly 1 at most, and the expected shortfall infinite; `log_returns` avoids that.",
+    )

@@ -49,13 +49,26 @@ def number(value: object) -> float:
 
 
 def numbers(values: object) -> list[float]:
+    if hasattr(values, "columns"):  # iterating over a DataFrame would give its column labels
+        values = only_column(values)
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise PerpError(f"expected a list of numbers, not {values!r:.80}.")
-    result = []
-    for index, value in enumerate(values):
-        with within(index):
-            result.append(number(value))
+    result: list[float] = []
+    try:
+        for value in values:
+            ready = type(value) is float and math.isfinite(value)
+            result.append(value if ready else number(value))
+    except PerpError as error:
+        error.keys = (len(result), *error.keys)
+        raise
     return result
+
+
+def only_column(frame: Any) -> Any:
+    names = list(frame.columns)
+    if len(names) != 1:
+        raise PerpError(f"this table has {len(names)} columns. Pick one of {names!r:.200}.")
+    return frame[names[0]]
 
 
 def bounded(key: str, value: object, *, least: float = -math.inf, strict: bool = False) -> float:

@@ -1,0 +1,171 @@
+"""A fit from the `arch` package as a model.
+
+GARCH, GJR, TARCH and APARCH of order 1 all have a recursion on σᵖ that is linear, and so are all
+`garch` with some power p. APARCH writes the shock as a·(|Z| - g·Z)ᵖ, which is a·(1 - g)ᵖ·|Z|ᵖ for a
+gain and a·(1 + g)ᵖ·|Z|ᵖ for a loss.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from perp.arrays import Floats
+from perp.errors import PerpError, within
+from perp.laws import law
+from perp.laws.tails import quietly
+from perp.models.garch import garch
+from perp.models.model import Model
+from perp.models.origin import Fit
+from perp.reading import values
+
+# The arch package's laws: ours, and our names for their parameters.
+_NOISES: dict[str, tuple[str, dict[str, str]]] = {
+    "Normal": ("norm", {}),
+    "StudentsT": ("t", {"nu": "df"}),
+    "SkewStudent": ("skewt", {"eta": "eta", "lambda": "lambda"}),
+    "GeneralizedError": ("gennorm", {"nu": "beta"}),
+}
+_RESIDUAL = (
+    "The fit's mean varies ({}), so this is about the residual: the series less its forecast mean. "
+    "The series itself varies more."
+)
+
+
+def from_arch(
+    fit: Any, *, of: str = "return", noise: str = "fitted", horizon: object = None
+) -> Model:
+    """The model of a fit from the `arch` package, in the units of the data that was passed to it.
+
+    Returns are measured from the fitted mean. If that varies, as an autoregression's does, the
+    quantity is named as the residual. Answers from a fit that did not converge are not reliable.
+
+    Parameters
+    ----------
+    fit : ARCHModelResult or ARCHModelFixedResult
+        Of ARCH(1), or of GARCH, GJR, TARCH or APARCH with no order above 1.
+    of : {"return", "loss", "variance", "squared_return"}
+        The quantity whose tail is asked.
+    noise : {"fitted", "empirical"}
+        The fit's own law, or its standardised residuals.
+    horizon : int, optional
+        Ask about this day alone, where day 1 follows the last of the data and has the variance
+        that the fit forecasts. By default the quantity is stationary.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    PerpError
+        If the fit is of another kind, or there is no horizon and it is not stationary.
+
+    Examples
+    --------
+    >>> import numpy as np, perp
+    >>> from arch import arch_model
+    >>> returns = np.random.default_rng(0).standard_normal(500)
+    >>> fit = arch_model(returns, o=1, power=1.0).fix([0, 0.02, 0.01, 0.16, 0.91])
+    >>> perp.from_arch(fit, of="loss").quantity
+    'stationary loss'
+    >>> perp.from_arch(fit, of="loss", horizon=10).quantity
+    'loss on day 10'
+    """
+    try:
+        process, volatility, fitted = fit.model, fit.model.volatility, fit.params
+    except AttributeError:
+        raise PerpError("expected the result of arch_model(...).fit() or .fix().") from None
+    orders = [getattr(volatility, order, 2) for order in "poq"]
+    if type(volatility).__name__ not in ("GARCH", "ARCH", "APARCH") or max(orders) > 1:
+        raise PerpError(
+            f"the fit is {volatility}. Only ARCH, GARCH, GJR, TARCH and APARCH, with no order "
+            "above 1, can be converted."
+        )
+    with within("noise"):
+        empirical = values.choice("noise", noise, ["fitted", "empirical"]) == "empirical"
+    residuals = _residuals(fit) if empirical else None
+    means, scale = process.num_params, getattr(process, "scale", 1.0)
+    names = tuple(fitted.index)
+
+    def rebuild(vector: Floats) -> Model:
+        given = dict(zip(names[means:], map(float, vector[means:]), strict=True))
+        keys = _recursion(volatility, given)
+        tomorrow = None if horizon is None else _next_variance(process, vector, keys) / scale**2
+        keys["omega"] /= scale ** keys["power"]
+        shocks = residuals or _noise(process.distribution, given)
+        model = garch(**keys, noise=shocks, of=of, horizon=horizon, next_variance=tomorrow)
+        return _of_residual(model, process) if _mean_varies(process) else model
+
+    parameters = np.array(fitted, dtype=float)
+    model = rebuild(parameters)
+    if getattr(fit, "convergence_flag", 0):
+        doubt = (
+            f"The fit did not converge ({fit.optimization_result.message}), so its parameters "
+            "may be far off. Fit it again, perhaps with rescale=True or more iterations."
+        )
+        model = replace(model, doubts=(*model.doubts, doubt))
+    if not hasattr(type(fit), "param_cov"):  # the parameters were fixed, not fitted
+        return model
+    laws = process.distribution.num_params
+    matters = (
+        [horizon is not None] * means + [True] * volatility.num_params + [not empirical] * laws
+    )
+    origin = Fit(names, parameters, tuple(matters), lambda: np.array(fit.param_cov), rebuild)
+    return model.made_from(origin)
+
+
+def _recursion(volatility: Any, given: Mapping[str, float]) -> dict[str, Any]:
+    """The arguments of `garch`, in the fit's own units."""
+    alpha, beta = given.get("alpha[1]", 0.0), given.get("beta[1]", 0.0)
+    gamma = given.get("gamma[1]", given.get("gamma", 0.0))
+    if type(volatility).__name__ == "APARCH":
+        power = given.get("delta", volatility.delta)
+        if not (-1 <= gamma <= 1 and power > 0):
+            raise PerpError("an APARCH model needs -1 ≤ gamma ≤ 1 and delta > 0.")
+        gain, loss = alpha * (1 - gamma) ** power, alpha * (1 + gamma) ** power
+        alpha, gamma = gain, loss - gain
+    else:
+        power = volatility.power
+    return {"omega": given["omega"], "alpha": alpha, "beta": beta, "gamma": gamma, "power": power}
+
+
+def _noise(distribution: Any, given: Mapping[str, float]) -> object:
+    if type(distribution).__name__ not in _NOISES:
+        raise PerpError(f'perp has no {distribution.name} law. Pass noise="empirical".', "noise")
+    name, keys = _NOISES[type(distribution).__name__]
+    return {"law": name, **{ours: given[theirs] for theirs, ours in keys.items()}}
+
+
+def _residuals(fit: Any) -> law.Discrete:
+    shocks = np.asarray(fit.std_resid, dtype=float)
+    return law.equally_likely(shocks[np.isfinite(shocks)])
+
+
+def _next_variance(process: Any, vector: Floats, keys: Mapping[str, float]) -> float:
+    """One more step of the recursion after the data ends, in the fit's own units.
+
+    That is `fit.forecast().residual_variance`, which some mean models cannot give.
+    """
+    with quietly():
+        filtered = copy.deepcopy(process).fix(vector)
+    shock, power = np.asarray(filtered.resid)[-1], keys["power"]
+    weight = keys["alpha"] + keys["gamma"] * (shock < 0)
+    memory = keys["beta"] * np.asarray(filtered.conditional_volatility)[-1] ** power
+    return float(max(keys["omega"] + weight * abs(shock) ** power + memory, 0) ** (2 / power))
+
+
+def _mean_varies(process: Any) -> bool:
+    return bool(process.num_params > bool(getattr(process, "constant", True)))
+
+
+def _of_residual(model: Model, process: Any) -> Model:
+    name = model.quantity.replace("return", "residual")
+    for word in ("loss", "variance"):
+        name = name.replace(word, f"residual {word}")
+    notes = (*model.notes, _RESIDUAL.format(process.name))
+    return replace(model, asked=replace(model.asked, name=name), notes=notes)

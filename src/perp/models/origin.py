@@ -1,0 +1,117 @@
+"""Where a model's numbers came from, so that the error of the fit or the data can be measured.
+
+A model that was made from a fit has a `Fit` as its `origin`, and one made from data has a `Data`.
+Each can rebuild the model as if the fit or the data had come out otherwise. A rebuilt model has no
+origin. Rebuilding raises `DivergenceError` where the sum would be infinite, and another `PerpError`
+for parameters that are not valid, such as a negative alpha.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from perp.arrays import Floats, Ints
+from perp.errors import PerpError
+from perp.laws.data import Sample
+from perp.laws.law import Law
+
+if TYPE_CHECKING:
+    from perp.models.model import Model
+
+Laws = list[dict[str, Law]]  # for each state, by key
+
+_LEFT_OUT = (
+    "The error of the {} is left out, and is usually far larger than the error shown. For a tail "
+    "or a quantile, `uncertainty=True` or `--uncertainty` gives it."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The parameters are in the fit's own order and units, those of its mean included.
+
+    `matters` marks those on which the model depends. `covariance` is a function because the `arch`
+    package takes a while to work it out; it is robust if the fit's is.
+    """
+
+    names: tuple[str, ...]
+    parameters: Floats
+    matters: tuple[bool, ...]
+    covariance: Callable[[], Floats]
+    rebuild: Callable[[Floats], Model]
+
+    note = _LEFT_OUT.format("fit")
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """`rows` has the number of rows in each independent table; paired columns are one table.
+
+    `rebuild` takes an array of weights for each table. They need not sum to 1, and may be 0.
+    """
+
+    rows: tuple[int, ...]
+    rebuild: Callable[[Sequence[Floats]], Model]
+    summaries: tuple[str, ...]  # for people: a line on each column that was read
+
+    note = _LEFT_OUT.format("data")
+
+
+def with_data(build: Callable[[Laws], Model], laws: Laws) -> Model:
+    """`build(laws)`, with the notes and doubts that arose in reading them, and with its origin."""
+    samples = [(key, x) for given in laws for key, x in given.items() if isinstance(x, Sample)]
+    doubts = tuple(dict.fromkeys(doubt for _, sample in samples for doubt in sample.doubts))
+    notes = tuple(dict.fromkeys(note for _, sample in samples for note in sample.notes))
+    with _suspecting(doubts):
+        model = build(laws)
+    notes += model.horizon.notes if model.horizon else ()
+    model = replace(model, notes=(*model.notes, *notes), doubts=(*model.doubts, *doubts))
+    tables: dict[Hashable, Ints] = {}
+    for _, sample in samples:
+        if sample.source is not None:
+            known = tables.get(sample.source)
+            same = known is None or np.array_equal(known, sample.rows)
+            rows = sample.rows if same else np.union1d(tables[sample.source], sample.rows)
+            tables[sample.source] = np.sort(rows)
+    if not tables:
+        return model
+
+    def rebuild(weights: Sequence[Floats]) -> Model:
+        by_table = dict(zip(tables, weights, strict=True))
+
+        def weighted(law: Law) -> Law:
+            if not isinstance(law, Sample) or law.source is None:
+                return law
+            rows = np.searchsorted(tables[law.source], law.rows)
+            mass = np.asarray(by_table[law.source], dtype=float)[rows]
+            return replace(law, probabilities=mass / mass.sum())
+
+        return build([{key: weighted(law) for key, law in given.items()} for given in laws])
+
+    summaries = (_summary(key, sample) for key, sample in samples if sample.source is not None)
+    origin = Data(tuple(map(len, tables.values())), rebuild, tuple(dict.fromkeys(summaries)))
+    return model.made_from(origin)
+
+
+@contextmanager
+def _suspecting(doubts: Sequence[str]) -> Iterator[None]:
+    """Data in the wrong unit is the likeliest cause of any refusal, so name it."""
+    try:
+        yield
+    except PerpError as error:
+        error.cause = " ".join([error.cause, *doubts])
+        raise
+
+
+def _summary(key: str, sample: Sample) -> str:
+    with np.errstate(all="ignore"):
+        mean, spread = sample.values.mean(), sample.values.std(ddof=min(len(sample.values) - 1, 1))
+    return (
+        f"Read {len(sample.values):,} rows of {key} from {sample.name}: mean {mean:.4g}, "
+        f"standard deviation {spread:.4g}."
+    )

@@ -1,0 +1,121 @@
+"""What one cell of a table says, and the same for a million cells at once.
+
+Whether a cell is a number, and of which style, does not depend on which digits it has. So a column
+is reduced to its few distinct shapes, such as "-0.1111" or "$1,111.11", and each is examined once.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perp.arrays import Floats, Mask
+from perp.reading.values import parse_number, plain
+
+MARKS = {".": "point", ",": "comma"}
+BATCH = 50_000  # cells held as Python strings at one time
+
+Texts = NDArray[Any]  # of NumPy's compact StringDType
+
+_MONEY = (
+    r"(?:[A-Z]{0,2}[$€£¥￥₹₩₽₺₪₱฿]|USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|CNY|HKD|SGD|SEK|NOK|DKK|PLN|CZK"
+    r"|INR|BRL|MXN|ZAR|kr\.?|zł|Kč|Fr\.)"
+)
+_CURRENCY = re.compile(rf"^([-+(]?) *({_MONEY}) *| *({_MONEY})(\)?)$")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?!\d)")
+    for mark, group in (".,", ",.")
+}
+# As pandas, R, Excel, FRED, Eurostat, the World Bank and people write "no value".
+_MISSING = re.compile(
+    r"|\.+|…|[-—]+|:|\?|#?n[./]? ?[ad]\.?|<na>|nan|nat|null|none|missing|#nv|#value!|#div/0!", re.I
+)
+_LEADING_ZERO = re.compile(r"0(?<![0-9.,]0)")
+_TO_SHAPE = str.maketrans("023456789\1", "1111111110")
+
+
+def read_number(cell: str, mark: str) -> float | None:
+    """A cell's number. Accountants' (1.5) is negative; 3/4 may be a date, so it is refused."""
+    text = _CURRENCY.sub(r"\1\4", cell, count=1)
+    if text.startswith("("):
+        text = re.sub(r"^\((.*)\)(%?)$", r"-\1\2", text)
+    group = "," if mark == "." else "."
+    if grouped := _GROUPED[mark].match(text):
+        text = re.sub(f"[{group} '’]", "", grouped.group()) + text[grouped.end() :]
+    return None if group in text or "/" in text else parse_number(text.replace(mark, "."))
+
+
+def is_number(cell: str) -> bool:
+    return any(read_number(cell, mark) is not None for mark in MARKS)
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_percent(cell: str) -> bool:
+    return cell.rstrip(")").endswith("%")
+
+
+def currency(cell: str) -> str:
+    found = _CURRENCY.search(cell)
+    return (found[2] or found[3]) if found else ""
+
+
+def evident_mark(cell: str) -> str | None:
+    """The decimal mark, if the cell can be read with only one of the two."""
+    readable = [mark for mark in MARKS if read_number(cell, mark) is not None]
+    return readable[0] if len(readable) == 1 else None
+
+
+def texts(cells: list[str]) -> Texts:
+    return np.array(cells, dtype=np.dtypes.StringDType())
+
+
+class Cells:
+    """A column of text. `shapes[codes[row]]` is the row's cell with 1 for each of its digits."""
+
+    def __init__(self, cells: Texts) -> None:
+        self._cells, self.codes = cells, np.empty(len(cells), dtype=np.int32)
+        seen: dict[str, int] = {}
+        for start in range(0, len(cells), BATCH):
+            joined = "\0".join(cells[start : start + BATCH].tolist())
+            # A leading 0 stays, since it tells 0,125 from a thousands group.
+            shapes = _LEADING_ZERO.sub("\1", joined).translate(_TO_SHAPE).split("\0")
+            for shape in dict.fromkeys(shapes):
+                seen.setdefault(shape, len(seen))
+            self.codes[start : start + BATCH] = list(map(seen.__getitem__, shapes))
+        self._raw = list(seen)
+        self.shapes = [plain(shape) for shape in seen]
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def __getitem__(self, row: int) -> str:
+        return plain(self._cells[row])
+
+    def each(self, function: Callable[[str], Any]) -> NDArray[Any]:
+        """The function of every row's cell. It must not depend on which digits the cell has."""
+        return np.array([function(shape) for shape in self.shapes])[self.codes]
+
+    def where(self, test: Callable[[str], object]) -> Mask:
+        return self.each(lambda shape: bool(test(shape)))
+
+    def numbers(self, mark: str) -> Floats:
+        """NaN for a cell that is not a number with this decimal mark."""
+        simple = re.compile(rf"[+-]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:%|[eE][+-]?\d+)? *", re.ASCII)
+        bulk = np.array([bool(simple.fullmatch(raw)) for raw in self._raw])[self.codes]
+        cells = self._cells[bulk]
+        for old, new in ((",", "."), ("%", "e-2")):
+            if any(old in shape for shape in self.shapes):
+                cells = np.strings.replace(cells, old, new)
+        result = np.full(len(self), np.nan)
+        with np.errstate(all="ignore"):
+            result[bulk] = cells.astype(float)
+        others = np.flatnonzero(~bulk & self.where(is_number)).tolist()
+        result[others] = np.array([read_number(self[row], mark) for row in others], dtype=float)
+        return np.where(np.isfinite(result), result, np.nan)
