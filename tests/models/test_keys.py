@@ -174,6 +174,14 @@ def test_normal_simple_returns_are_answered_with_a_note():
     assert "`log_returns`" in result.warnings[0]
 
 
+def test_with_a_horizon_a_wipe_out_counts_as_ruin():
+    returns = stats.norm(0.05, 0.2)
+    model = perp.ruin(returns=returns, outflow=1, horizon=1)
+    assert "counts as ruin" in model.notes[0]
+    assert model.steps[0].groups[0][GROWTH].wipeout == pytest.approx(returns.cdf(-1), rel=1e-12)
+    assert perp.ruin(returns=returns, outflow=1).steps[0].groups[0][GROWTH].wipeout == 0
+
+
 @pytest.mark.parametrize(
     "returns", [stats.norm(0.07, 0.12), stats.norm(0.05, 0.2), stats.t(5, 0, 0.03)]
 )

@@ -65,12 +65,13 @@ def test_a_footer_is_noticed_whatever_it_is_called(read, labels, footer):
         ("month,ret\n" + body(MONTHS) + "Whole,0.38\n", 10),
         ("fund,ret\n" + body("ABCDEFGH") + "Geometric mean,0.04\n", 10),
         ("when,ret\n" + body([f"Year {k}" for k in range(8)]) + "Overall,0.04\n", 10),
+        (",,year,ret\n" + body([f",,{year}" for year in YEARS]) + ",,,0.04\n", 10),
         ("ret,year\n" + body(RETURNS, YEARS) + "0.04,Overall\n", 10),
         (",when,ret\n" + body([f"{k},{y}" for k, y in enumerate(YEARS)]) + "8,Overall,0.04\n", 10),
         ("ret\n" + "".join(f"{r}\n" for r in RETURNS) + "\n0.05\n", 11),
         ("ret\n" + "".join(f"{r}\n" for r in RETURNS) + f"{np.std(RETURNS, ddof=1)}\n", 10),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_row_that_does_not_fit_is_named(read, content, line):
     with pytest.raises(perp.PerpError, match=f"line {line}: .*total"):

@@ -133,9 +133,9 @@ def from_array(key: str, array: Any, given: Mapping[str, Any], paired: bool) -> 
 
     `given` has the keys beside `values`, and a bare array is `paired` with the others of its step.
     """
+    source, skip = id(array), _skips(given)
     array = list(array) if isinstance(array, range | Set | Iterator | ValuesView) else array
     written = isinstance(array, list | tuple)
-    source, skip = id(array), _skips(given)
     array = values.only_column(array) if hasattr(array, "columns") else array
     numbers, masked = _numbers(array, skip)
     signed = _percent_signs(array)

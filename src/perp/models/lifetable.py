@@ -69,12 +69,12 @@ def _ages(table: Table, header: Header, deaths: Column) -> Floats:
     others = [(at, cell) for at, cell in enumerate(header.row.cells) if at != header.index]
     named = [at for at, cell in others if _AGE_NAME.fullmatch(values.folded(cell))]
     # An unnamed first column may be the row numbers that pandas and R write.
-    place = named[0] if named else 0 if header.index and header.row.cells[0] else None
-    if place is not None:
-        column = table.column(replace(header, places=[place]))
+    first = [at for at, cell in others if at == header.margin and cell]
+    if places := named or first:
+        column = table.column(replace(header, places=places))
         known = ~np.isnan(deaths.values)
-        ages = np.interp(deaths.lines, column.lines, column.values)
-        ages[~known] = np.nan
+        by_line = dict(zip(column.lines.tolist(), column.values.tolist(), strict=True))
+        ages = np.array([by_line.get(line, np.nan) for line in deaths.lines.tolist()])
         for row in np.flatnonzero(known & np.isnan(ages))[:1].tolist():
             raise table.error(deaths.lines[row], "this row has no age.")
         counted = np.all(np.diff(ages[known]) == 1) and np.all(ages[known] % 1 == 0)

@@ -122,7 +122,7 @@ def _surviving(returns: law.Law | None) -> Surviving | None:
 def _simple_growth(returns: law.Law, bounded: bool) -> Part:
     if (growth := _surviving(returns)) is not None:
         # Over an endless future a wipe-out is certain, so only a horizon can count it.
-        return Part("returns", law.Continuous(growth))
+        return Part("returns", law.Continuous(growth), wipeout=growth.wipeout * bounded)
     advice = "Write returns as fractions (0.05 or 5%), or add `unit: percent` to data in percents."
     if isinstance(returns, law.Continuous):
         advice = (

@@ -34,8 +34,6 @@ _GROUPED = {
 _MISSING = re.compile(
     r"|\.+|…|[-—]+|:|\?|#?n[./]? ?[ad]\.?|<na>|nan|nat|null|none|missing|#nv|#value!|#div/0!", re.I
 )
-_LEADING_ZERO = re.compile(r"0(?<![0-9.,]0)")
-_TO_SHAPE = str.maketrans("023456789\1", "1111111110")
 
 
 def read_number(cell: str, mark: str) -> float | None:
@@ -76,6 +74,15 @@ def texts(cells: list[str]) -> Texts:
     return np.array(cells, dtype=np.dtypes.StringDType())
 
 
+def _shapes(cells: list[str]) -> list[str]:
+    """Each cell with 1 for its digits. A leading 0 stays: it tells 0,125 from a thousands group."""
+    text = np.frombuffer("\0".join(["", *cells]).encode(), dtype=np.uint8)
+    digit = (text >= ord("0")) & (text <= ord("9"))
+    inner = np.roll(digit | (text == ord(".")) | (text == ord(",")), 1)
+    shaped = np.where(digit & (inner | (text != ord("0"))), np.uint8(ord("1")), text)
+    return shaped.tobytes().decode().split("\0")[1:]
+
+
 class Cells:
     """A column of text. `shapes[codes[row]]` is the row's cell with 1 for each of its digits."""
 
@@ -83,9 +90,7 @@ class Cells:
         self._cells, self.codes = cells, np.empty(len(cells), dtype=np.int32)
         seen: dict[str, int] = {}
         for start in range(0, len(cells), BATCH):
-            joined = "\0".join(cells[start : start + BATCH].tolist())
-            # A leading 0 stays, since it tells 0,125 from a thousands group.
-            shapes = _LEADING_ZERO.sub("\1", joined).translate(_TO_SHAPE).split("\0")
+            shapes = _shapes(cells[start : start + BATCH].tolist())
             for shape in dict.fromkeys(shapes):
                 seen.setdefault(shape, len(seen))
             self.codes[start : start + BATCH] = list(map(seen.__getitem__, shapes))

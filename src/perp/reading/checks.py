@@ -50,7 +50,7 @@ class Checks:
             cause = (
                 f"{cells[row]!r:.80} {column} is not a number with a decimal {MARKS[self.mark]}."
             )
-            yield self._fault(row, cause, may_be_footer=True)
+            yield self._fault(row, cause, may_be_footer=bool(np.isnan(self.values[row:]).all()))
         for row in _first(self.missing & (not skip)):
             cause = f"{cells[row]!r} {column} is not a number, but marks a missing value."
             cause = cause if cells[row] else f"the cell {column} is missing."
@@ -75,7 +75,8 @@ class Checks:
             if (row := labels.summary_row(column, present, suspicious)) is not None:
                 cause = f"this row, {column[row]!r:.80}, looks like a total or a summary, not data."
                 yield self._fault(row, cause, may_be_footer=True)
-            if suspicious and (row := labels.odd_row(column, present, place == 0)) is not None:
+            leftmost = place == header.margin
+            if suspicious and (row := labels.odd_row(column, present, leftmost)) is not None:
                 usual = present[1] if row == present[0] else present[0]
                 cause = (
                     f"this row may be a total or a summary, since its label {column[row]!r:.80} "

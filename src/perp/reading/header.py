@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
 from perp.errors import PerpError, unknown
@@ -30,6 +30,7 @@ class Header:
     delimiter: str
     row: Row
     places: list[int]  # of the cells that have the name asked for
+    margin: int = 0  # empty columns to the left of the table
 
     @property
     def index(self) -> int:
@@ -42,7 +43,8 @@ class Header:
     @property
     def beside(self) -> list[int]:
         """The columns that may label a row: the first two, such as a row number and a date."""
-        return [place for place in range(min(self.width, 3)) if place != self.index][:2]
+        places = range(self.margin, min(self.width, self.margin + 3))
+        return [place for place in places if place != self.index][:2]
 
     def further_rows(self, text: Lines, first: int, last: int) -> list[Row]:
         """The rest of a header of several rows: words alone, above rows with dates or numbers."""
@@ -52,7 +54,7 @@ class Header:
         return rows[:count] if keyed and count < MAX_HEADER_ROWS else []
 
     def _is_words(self, row: Row) -> bool:
-        dated = self.beside and self.index > 0 and labels.is_key(labels.kind(row.cells[0]))
+        dated = self.index > self.margin and labels.is_key(labels.kind(row.at(self.margin)))
         return not (dated or any(map(is_number, row.cells)) or all(map(is_missing, row.cells)))
 
     def starts_another(self, text: Lines, line: int) -> bool:
@@ -63,7 +65,11 @@ class Header:
             if not repeated and any(labels.is_key(labels.kind(cell)) for cell in row.cells):
                 return False
             named = [cell for cell in row.cells if not is_missing(cell)]
-            heads = repeated or len(named) > 1 or (self.index > 0 and row.at(self.index) in named)
+            heads = (
+                repeated
+                or len(named) > 1
+                or (self.index > self.margin and row.at(self.index) in named)
+            )
             if heads and any(map(is_number, following.cells)):
                 return True
         return False
@@ -76,6 +82,9 @@ def find_header(
     header = next(filter(None, _searches(text, name, span, delimiters)), None)
     if header is None:
         raise _not_found(text, name, span[0] if span else 1, delimiters)
+    rows = text.peek(header.delimiter, header.row.line, header.row.line + MAX_TITLE_LINES)
+    margin = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
+    header = replace(header, margin=margin)
     if len(header.places) == 1:
         return header
     if name is None:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from perp.reading.values import plain
 
 _PIECE = 2**18  # characters
+_ONLY_SPACES = re.compile(r"\n +(?=\n|$)")
 
 
 class Row(NamedTuple):
@@ -52,8 +53,8 @@ class Lines:
         after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)', re.M)
 
         def tidied(piece: str) -> io.StringIO:
-            piece = re.sub(r"\n +(?=\n|$)", "\n", "\n" + after_quote.sub('"', piece))
-            return io.StringIO(piece[1:])
+            piece = after_quote.sub('"', piece)
+            return io.StringIO(_ONLY_SPACES.sub("\n", "\n" + piece)[1:])
 
         lines = chain.from_iterable(map(tidied, self.between(first, last)))
         return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)

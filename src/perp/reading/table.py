@@ -131,12 +131,12 @@ class Table:
         index, width, places = header.index, header.width, [header.index, *header.beside]
         reader = self.text.reader(header.delimiter, start, last)
         lines, faults, line = array("q"), [], start
-        batch: list[list[str]] = []
+        batch: list[str] = []  # the cells of whole rows, one after another
         parts: list[list] = [[] for _ in places]
 
         def store() -> None:
             for part, place in zip(parts, places, strict=True):
-                part.append(texts([row[place] for row in batch]))
+                part.append(texts(batch[place::width]))
             batch.clear()
 
         try:
@@ -148,10 +148,10 @@ class Table:
                     if cause := self._wrong_width(header, row):
                         faults.append(Fault(here, cause, may_be_footer=len(row) < width))
                         break
-                    row += [""] * (width - len(row))
-                batch.append(row)
+                    row = row[:width] + [""] * (width - len(row))
+                batch.extend(row)
                 lines.append(here)
-                if len(batch) * width >= BATCH:
+                if len(batch) >= BATCH:
                     store()
                     if len(lines) > MAX_ROWS:
                         break

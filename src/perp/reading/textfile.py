@@ -39,7 +39,8 @@ def read_text(path: Path, max_megabytes: int) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise file_error(path, "this is a workbook or an archive. Save it as CSV or plain text.")
     text = _decode(path, data).replace("\ufeff", "").rstrip("\x1a")
-    text = re.sub(r"\r+\n|\r", "\n", text)
+    if "\r" in text:
+        text = re.sub(r"\r\r*\n|\r", "\n", text)
     control = re.search(r"[\x00-\x08\x0e-\x1f]", text)
     if control:
         line = text.count("\n", 0, control.start()) + 1
