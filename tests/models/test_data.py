@@ -100,6 +100,15 @@ def test_prices_are_read_in_the_order_of_their_dates(layout, step):
     assert_atoms(perp.ruin(returns={"values": series, "unit": "price"}, outflow=1))
 
 
+def test_prices_beside_serial_dates_or_none():
+    (law,) = saved(range(45008, 44999, -1), p=PRICES[::-1])
+    assert_atoms(perp.ruin(returns=law | {"unit": "price"}, outflow=1))
+    (law,) = saved(range(9), p=PRICES)
+    model = perp.ruin(returns=law | {"unit": "price"}, outflow=1)
+    assert_atoms(model)
+    assert "the first price counts as oldest" in model.notes[0]
+
+
 def test_prices_as_garch_noise():
     prices = 100 * np.exp(np.random.default_rng(1).normal(0, 0.01, 200).cumsum())
     assert "`unit: price`" in perp.garch(1, 0.1, 0.8, noise=prices, of="loss").doubts[0]

@@ -90,8 +90,10 @@ def test_a_row_that_does_not_fit_is_named(read, content, line):
         ["17", "4", "A9", "23", "5", "8", "1", "6"],
         [f"{year}-{year + 1}" for year in range(2001, 2009)],
         MONTHS,
+        [f"{month} 2001" for month in ("Jan", "Feb", "Mär", "Apr", "Mai", "Okt", "Nov", "Dez")],
+        [f"{month} 2001" for month in ("jan", "feb", "maj", "jun", "maj", "sep", "nov", "maj")],
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_unusual_labels_are_still_data(read, labels):
     assert read("label,ret\n" + body(labels)) == RETURNS

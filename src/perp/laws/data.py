@@ -15,14 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from perp.arrays import Floats, Ints
+from perp.arrays import Ints
 from perp.errors import PerpError, within
 from perp.laws import units
-from perp.laws.law import MAX_ATOMS, Discrete, Law
+from perp.laws.law import Discrete, Law
 from perp.reading import values
+from perp.reading.array import index_order, percent_signs, read_array
 from perp.reading.checks import SKIP_ADVICE
 from perp.reading.datafile import DataFile
-from perp.reading.labels import direction
 from perp.reading.table import Column, Request
 
 FILE_KEYS = ("file", "column", "decimal", "unit", "missing", "sheet", "lines")
@@ -137,8 +137,8 @@ def from_array(key: str, array: Any, given: Mapping[str, Any], paired: bool) -> 
     array = list(array) if isinstance(array, range | Set | Iterator | ValuesView) else array
     written = isinstance(array, list | tuple)
     array = values.only_column(array) if hasattr(array, "columns") else array
-    numbers, masked = _numbers(array, skip)
-    signed = _percent_signs(array)
+    numbers, masked = read_array(array, skip)
+    signed = percent_signs(array)
     if any(signed) and not all(signed) and values.folded(given.get("unit")) == "percent":
         numbers[signed] *= 100  # so that all are percents
     if not skip and (bad := np.flatnonzero(np.isnan(numbers) & ~masked)).size:
@@ -161,59 +161,11 @@ def from_array(key: str, array: Any, given: Mapping[str, Any], paired: bool) -> 
         source=source if is_data and len(numbers) > 1 else None,
         labels=labels,
     )
-    marks = units.Marks("", all(signed), False, _order(labels), written)
+    marks = units.Marks("", all(signed), False, index_order(labels), written)
     where = "beside `values`"
     if paired:
         where = "as in {'values': array, 'unit': ...}, which is drawn independently of other arrays"
     return _finished(key, whole, {**given, "missing": "skip"}, marks, where, None)
-
-
-def _numbers(array: Any, skip: bool) -> tuple[Floats, Any]:
-    """The numbers, with NaN for those that are missing, and which of them were masked."""
-    masked: Any = np.False_
-    if isinstance(array, list | tuple):
-        array = np.array(array if set(map(type, array)) <= {float, int} else _mixed(array, skip))
-    elif np.ma.isMaskedArray(array):
-        masked, array = np.ma.getmaskarray(array).ravel(), array.data
-    elif hasattr(array, "iloc") and array.dtype.kind in "iuf":  # pandas has its own NA
-        array = array.to_numpy(dtype=float, na_value=np.nan)
-    array = np.asarray(array)
-    array = array[:, 0] if array.shape[1:] == (1,) else array
-    if array.ndim != 1 or not 0 < array.size <= MAX_ATOMS:
-        raise PerpError(f"expected a flat list of 1 to {MAX_ATOMS:,} numbers, not {array!r:.60}.")
-    if array.dtype.kind in "OUST":
-        array = np.array(_mixed(np.where(masked, None, array.astype(object)), skip=True))
-    if array.dtype.kind not in "biuf":
-        raise PerpError(f"expected numbers, not values of type {array.dtype}.")
-    numbers = np.where(masked, np.nan, array.astype(float))
-    for row in np.flatnonzero(np.isinf(numbers))[:1].tolist():
-        raise PerpError(f"{numbers[row]} is not a finite number.", row)
-    return numbers, masked
-
-
-def _percent_signs(array: Any) -> list[bool]:
-    """Which items are text with a percent sign; just [False] if none is text."""
-    if getattr(getattr(array, "dtype", None), "kind", "O") in "biuf":
-        return [False]
-    return [isinstance(item, str) and item.rstrip().endswith("%") for item in array]
-
-
-def _mixed(items: Any, skip: bool) -> list[float]:
-    gaps = [skip and str(item) in ("nan", "None", "<NA>") for item in items]
-    numbers = values.numbers([0.0 if gap else item for item, gap in zip(items, gaps, strict=True)])
-    return [np.nan if gap else number for number, gap in zip(numbers, gaps, strict=True)]
-
-
-def _order(labels: Any) -> int | None:
-    """As `labels.direction`, for a pandas index."""
-    if labels is None or len(labels) < 2:
-        return None
-    if labels.inferred_type == "string":
-        return direction([str(label) for label in labels[:: len(labels) // 400 + 1]])
-    years = labels.inferred_type == "integer" and labels.min() > 1500 and labels.max() < 2200
-    if years or labels.inferred_type in ("datetime64", "datetime", "date", "period"):
-        return int(labels.is_monotonic_increasing) - int(labels.is_monotonic_decreasing)
-    return None
 
 
 def _finished(
@@ -224,7 +176,10 @@ def _finished(
     where: str,
     skip_advice: str | None,
 ) -> Sample:
-    """Leave out the missing rows, and bring the rest to fractions."""
+    """Leave out the missing rows, and bring the rest to fractions.
+
+    `where` says where a `unit` would be written. Only a file has `skip_advice`.
+    """
     assert whole.place is not None
     with within("unit"):
         unit = units.read_unit(key, given.get("unit"), marks)
@@ -251,6 +206,8 @@ def _finished(
         sample = sample.take(rows)
     if unit == "price" and marks.order == -1:
         notes.append(f"The prices in {whole.name} run from newest to oldest, and were read so.")
+    if unit == "price" and marks.order is None and skip_advice:
+        notes.append(f"No dates were found for {whole.name}, so the first price counts as oldest.")
     doubt = None if unit else units.doubt(key, numbers, marks)
     doubts = (f"For `{key}`, {whole.name} {doubt} Give its `unit` {where}.",) if doubt else ()
     return replace(sample, values=numbers, notes=tuple(notes), doubts=doubts)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import sys
+from numbers import Real
 from types import SimpleNamespace
 from typing import Any
 
@@ -87,7 +88,9 @@ def _lightened(law: Frozen) -> Frozen:
     if name == "vonmises":  # the same law, without its periodic density
         return sys.modules["scipy.stats"].vonmises_line(*law.args, **law.kwds)
     given = parameters(law)
-    if name not in COMMON or not all(np.ndim(x) == 0 and math.isfinite(x) for x in given.values()):
+    if name not in COMMON or not all(
+        isinstance(x, Real) and math.isfinite(x) for x in given.values()
+    ):
         return law
     family = COMMON[name]
     return family(*(given[key] for key in family.shapes), loc=given["loc"], scale=given["scale"])

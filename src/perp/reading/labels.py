@@ -18,12 +18,25 @@ EMPTY, TEXT, NUMBER, SPAN, CODE = "empty", "text", "number", "span", "code"
 _SAMPLE = 400  # labels, evenly spread, that suffice to tell their order
 _FOOTER_ROWS = 8  # how far from the end an unlabelled summary is looked for
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_MONTH = (
-    r"jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
-    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
+# In English, German, French, Spanish, Italian, Portuguese and Dutch, mostly as abbreviated.
+_MONTH_NAMES = (
+    "jan january januar janv janvier ene enero gen",
+    "feb february februar févr fév février febrero fev",
+    "mar march mär mrz märz mars marzo mrt",
+    "apr april avr avril abr abril",
+    "may mai mayo mag mei",
+    "jun june juni juin junio giu",
+    "jul july juli juil juillet julio lug",
+    "aug august août ago agosto",
+    "sep sept september septembre septiembre set",
+    "oct october okt oktober octobre octubre ott out",
+    "nov november novembre noviembre",
+    "dec december dez dezember déc décembre dic diciembre",
 )
-_FIELD = re.compile(rf"\d+|(?<![a-z])(?:{_MONTH})(?![a-z])", re.I)
+_MONTHS = {name: at for at, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_FIELD = re.compile(r"\d+|[^\W\d_]+")
+_STAMP = re.compile(r"(1[5-9]|2[01])\d\d(\d\d){0,2}(\.\d\d?)?")  # 2001, 200112 or 2001.12
+_SERIAL = re.compile(r"[2-6]\d{4}|1\d{9}(000)?")  # a spreadsheet's days, or Unix time
 _CLOCK = re.compile(r"[T ]+\d\d?:\d\d.*|^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b", re.I)
 # "2024*", "2024 (est.)", "2024p" and "110+" are labels like their neighbours.
 _FOOTNOTE = re.compile(
@@ -45,6 +58,12 @@ def unmarked(label: str) -> str:
     return _FOOTNOTE.sub("", label)
 
 
+def _fields(label: str) -> list[str]:
+    """The numbers and the names of months in a label, without any time of day."""
+    words = _FIELD.findall(_CLOCK.sub("", unmarked(label)).lower())
+    return [word for word in words if word.isdecimal() or word in _MONTHS]
+
+
 def kind(label: str) -> str:
     """One of the five named kinds, or "date 2" for a date of two fields, and so on."""
     if is_missing(label):
@@ -52,12 +71,12 @@ def kind(label: str) -> str:
     if is_number(unmarked(label)):
         return NUMBER
     text = _CLOCK.sub("", unmarked(label))
-    fields = _FIELD.findall(text)
+    fields = _fields(label)
     if not fields:
         return TEXT
     if sum(field.isdigit() and len(field) == 4 for field in fields) > 1:
         return SPAN
-    wordy = re.search(r"[^\W\d]{3}", _FIELD.sub(" ", text))
+    wordy = any(len(word) > 2 and word not in fields for word in _FIELD.findall(text.lower()))
     return CODE if wordy else f"date {len(fields)}"
 
 
@@ -74,7 +93,7 @@ def direction(labels: list[str]) -> int | None:
         return _trend(keys) or None
     if kinds not in ({"date 2"}, {"date 3"}):
         return None
-    fields = [[_field(f) for f in _FIELD.findall(_CLOCK.sub("", unmarked(x)))] for x in labels]
+    fields = [[_MONTHS.get(field) or int(field[:9]) for field in _fields(x)] for x in labels]
     # Where the year, month and day stand. Only a true reading keeps many dates in order.
     layouts = [(0, 1), (1, 0)] if kinds == {"date 2"} else [(0, 1, 2), (2, 0, 1), (2, 1, 0)]
     trends = set()
@@ -85,10 +104,6 @@ def direction(labels: list[str]) -> int | None:
     if not trends or None in trends:
         return None
     return sum(trend or 0 for trend in trends)
-
-
-def _field(text: str) -> int:
-    return int(text[:9]) if text.isdigit() else _MONTHS.index(text[:3].lower()) + 1
 
 
 def _full_year(year: int) -> int:
@@ -109,8 +124,8 @@ def time_order(columns: list[Cells], rows: Ints) -> int | None:
     """The `direction` of the first column of dates, or else of years. Row numbers say nothing."""
     samples = [_spread(labels, rows) for labels in columns]
     dates = [sample for sample in samples if kind(sample[0]).startswith("date")]
-    stamp = re.compile(r"(1[5-9]|2[01])\d\d(\d\d){0,2}")
-    years = [sample for sample in samples if all(stamp.fullmatch(unmarked(x)) for x in sample)]
+    years = [sample for sample in samples if all(_STAMP.fullmatch(unmarked(x)) for x in sample)]
+    years += [sample for sample in samples[:1] if all(map(_SERIAL.fullmatch, sample))]
     return next((found for x in dates + years if (found := direction(x)) is not None), None)
 
 
@@ -151,7 +166,8 @@ def odd_row(labels: Cells, rows: Ints, leftmost: bool) -> int | None:
         # Labels may be left blank on purpose, as when only January has its year.
         rare = (odd & ~foot).sum() <= len(rows) / 5
         keys = names[usual] != NUMBER or (leftmost and all(map(str.isdigit, fitting)))
-        found = odd & np.where(blank, foot & keys & ~np.any(blank & ~foot), foot | rare)
+        novel = foot & ~np.isin(kinds, kinds[~foot])
+        found = odd & np.where(blank, novel & keys, novel | rare)
     else:
         found = foot & ~blank & leftmost
     if found.any():
