@@ -8,6 +8,8 @@ shards: 1                # parts of each cell, which can run on separate machine
 workers: 1               # threads of each shard
 # replay: results/quick/manifest.json    # run exactly the blocks of an earlier run
 # redraw: true           # only draw the tables and figures of <run> again
+# afresh: true           # simulate again what another version of perp or a library made
+log: brief               # a line for each job; `full` is Snakemake's own
 
 figures:
   width: 3.4             # inches, for one column; wide figures take two
@@ -31,6 +33,7 @@ experiments:
     paper_seconds: 300   # for each cell, when the budget is `paper`
     coverage: {delta: 0.01, seeds: 400, samples: [200, 5000]}
     truncation: {delta: 0.001}
+    c_delta_study: {delta: 0.001}
 
   - name: arch_2_0.75
     model: {kind: arch, alpha0: 2, alpha1: 3/4, of: squared_return}

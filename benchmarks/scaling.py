@@ -16,7 +16,7 @@ from scipy import stats
 
 import perp
 from benchmarks.common import CASES, ROOT, Effort, case
-from perp.pipeline.study import Study
+from perp.report.study import Study
 
 PERP = [str(Path(sys.executable).with_name("perp"))]
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "2", "-s", str(ROOT / "Snakefile")]
@@ -111,7 +111,9 @@ def dry_runs() -> float:
     with tempfile.TemporaryDirectory() as folder:
         for copies in (1, 10):
             experiments = [
-                each | {"name": f"{each['name']}_{copy}", "methods": each["methods"][:3]}
+                each
+                | {"name": f"{each['name']}_{copy}", "methods": each["methods"][:3]}
+                | {"deltas": [delta / (1 + copy / 11) for delta in each["deltas"]]}
                 for copy in range(copies)
                 for each in paper
             ]
@@ -125,7 +127,6 @@ def dry_runs() -> float:
 def aggregation(effort: Effort) -> list[float]:
     """Peak memory at 10,000 and at 10,000,000 replicates."""
     experiment = {"name": "arch", "model": str(CASES / "arch.yaml"), "deltas": [0.1]}
-    script = "import sys; from perp.pipeline.aggregate import aggregate; aggregate(*sys.argv[1:])"
     peaks = []
     for samples in (10**4, effort.of(10**7)):
         with tempfile.TemporaryDirectory() as folder:
@@ -133,9 +134,7 @@ def aggregation(effort: Effort) -> list[float]:
                 json.dumps({"experiments": [experiment], "samples": samples})
             )
             elapsed([*SNAKEMAKE, "results/quick/estimates.csv"], folder)
-            files = (
-                Path(folder, "results/quick", name)
-                for name in ("plan.json", "estimates.csv", "manifest.json")
-            )
-            peaks.append(peak_megabytes([sys.executable, "-c", script, *files]))
+            Path(folder, "results/quick/manifest.json").unlink()  # or there is nothing to do
+            job = ["-m", "perp.pipeline.aggregate", Path(folder, "results/quick/plan.json")]
+            peaks.append(peak_megabytes([sys.executable, *job]))
     return peaks

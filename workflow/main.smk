@@ -1,27 +1,20 @@
+# perp.pipeline.wiring says how these rules make the files on disk decide what runs.
 from snakemake.utils import min_version
 
 from perp.pipeline import wiring
+from perp.report import browser, summary
+from perp.report.study import Study
 
-min_version("9.0")
+min_version("9.27")
 
 # As a module of another workflow there is no file: the settings are those passed as `config`.
 CONFIG_FILE = globals().get("CONFIG_FILE")
-study = wiring.load(workflow, config, CONFIG_FILE, logger)
-RUN = str(study.folder)
-FORMATS = study.settings.figures.formats
-MODELS = wiring.names(study)
-COVERED = wiring.names(study, "coverage")
-TRUNCATED = wiring.names(study, "truncation")
-BROWNIAN = ["brownian"] * study.settings.brownian.enabled
-FIGURES = [
-    *(f"{kind}_{model}" for model in MODELS for kind in wiring.MODEL_FIGURES),
-    *(f"coverage_{model}" for model in COVERED),
-    *(f"truncation_{model}" for model in TRUNCATED),
-    *BROWNIAN,
-]
+perp_run = wiring.Run(Study, workflow, config, CONFIG_FILE, logger)
+study, RUN = perp_run.study, perp_run.folder
 
+if browser.opening(study):
 
-report: "report/study.rst"
+    report: browser.opening(study)
 
 
 include: "rules/common.smk"
@@ -29,14 +22,14 @@ include: "rules/common.smk"
 
 rule reproduce:
     input:
-        f"{RUN}/estimates.csv",
-        f"{RUN}/audit.csv",
-        f"{RUN}/manifest.json",
-        f"{RUN}/appendix.tex",
-        [f"{RUN}/figures/{name}.{kind}" for name in FIGURES for kind in FORMATS],
-        wiring.stamp(study, "tables", "tables"),
-        [wiring.stamp(study, name, "figures") for name in FIGURES],
+        perp_run.paths(
+            ["estimates.csv", "audit.csv", "manifest.json", "appendix.tex", "summary.md"]
+        ),
+        perp_run.paths(study.tasks["draw"].outputs),
     localrule: True
+
+
+include: "rules/expand.smk"
 
 
 if not study.redraw:
@@ -45,5 +38,14 @@ if not study.redraw:
     include: "rules/studies.smk"
 
 
-include: "rules/tables.smk"
-include: "rules/figures.smk"
+include: "rules/theory.smk"
+include: "rules/report.smk"
+
+
+onstart:
+    perp_run.forget_first_release()
+
+
+onsuccess:
+    if perp_run.has_finished("summary"):
+        logger.info(summary.for_the_terminal(study.folder))

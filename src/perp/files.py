@@ -38,6 +38,11 @@ def digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
+def file_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 def slug(name: str) -> str:
     """A name that is safe in a path, a wildcard and \\input. Different names stay different."""
     safe = re.sub(r"[^A-Za-z0-9._-]+", "_", name).strip("._-")[:60]
@@ -57,11 +62,15 @@ def plain_text(cell: str) -> str:
     return cell.removeprefix("'")
 
 
-def write_csv(
-    path: str | Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]
-) -> None:
+def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
-    write_whole(path, text.getvalue())
+    return text.getvalue()
+
+
+def write_csv(
+    path: str | Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]
+) -> None:
+    write_whole(path, csv_text(columns, rows))

@@ -1,7 +1,12 @@
 """The shipped profile, on the real Slurm that `make test-cluster` starts."""
 
+import os
 import re
+import signal
 import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -22,40 +27,53 @@ ON_SLURM = [
 ]
 
 
+def queue(states, fields):
+    command = ["squeue", "--noheader", f"--states={states}", "--sort=i", f"--format={fields}"]
+    return subprocess.check_output(command, text=True).splitlines()
+
+
 def submitted():
     """Each job's CPUs, minutes and megabytes, in order."""
-    lines = subprocess.check_output(
-        ["squeue", "--noheader", "--states=all", "--sort=i", "--format=%C %l %m"], text=True
-    )
-    return [tuple(line.split()) for line in lines.splitlines()]
+    return [tuple(line.split()) for line in queue("all", "%C %l %m")]
 
 
-def test_short_jobs_go_as_one_and_the_run_replays_locally(tmp_path):
-    cells = experiment(deltas=[0.1, 0.05, 1e-5], methods=["state_independent", "mixture"])
-    configure(tmp_path, experiments=[cells], budget=0.2, workers=2)
-    before = len(submitted())
-    snakemake(tmp_path, *ON_SLURM, cores=None)
-    assert submitted()[before:] == [("2", "9:00", "1100M")]
-    assert (tmp_path / "results/quick/appendix.tex").exists()
-    for row in estimates(tmp_path):
+def assert_agree_with_the_truth(folder):
+    for row in estimates(folder):
         truth = float(TRUTH[row["model"], float(row["delta"])]["probability"])
         assert abs(float(row["estimate"]) - truth) < 4 * float(row["std_error"])
-    assert_replays(tmp_path)
 
 
-def test_a_cancelled_job_is_retried_with_more_room_and_resumes(tmp_path):
+def test_short_jobs_go_as_one_beside_a_side_study(tmp_path):
+    cells = experiment(
+        deltas=[0.1, 1e-5],
+        methods=["state_independent", "mixture"],
+        truncation={"delta": 0.1, "n_star": 1, "samples": 100},
+    )
+    configure(tmp_path, experiments=[cells], budget=0.2, workers=2)
+    before = len(submitted())
+    snakemake(tmp_path, "results/quick/appendix.tex", *ON_SLURM, cores=None)
+    assert sorted(submitted()[before:]) == [("1", "6:00", "1500M"), ("2", "6:00", "1100M")]
+    assert_agree_with_the_truth(tmp_path)
+
+
+def test_a_study_completes_although_a_node_is_stopped_in_mid_job(tmp_path):
     configure(tmp_path, experiments=[experiment()], budget=6, checkpoint_seconds=0.2)
     before = len(submitted())
-    watch = (
-        "until ls results/quick/checkpoints/*.json; do sleep 0.1; done; scancel --partition=test"
-    )
-    with subprocess.Popen(
-        ["timeout", "120", "sh", "-c", watch], cwd=tmp_path, stderr=subprocess.DEVNULL
-    ):
-        snakemake(tmp_path, "results/quick/estimates.csv", *ON_SLURM, cores=None)
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(snakemake, tmp_path, "results/quick/estimates.csv", *ON_SLURM, cores=None)
+        while not any(tmp_path.glob("results/quick/checkpoints/*.json")) and not run.done():
+            time.sleep(0.05)
+        (node,) = queue("running", "%N")
+        machine = Path(os.environ["SLURM_TEST_HOME"], f"{node}.machine")
+        os.kill(int(machine.read_text()), signal.SIGKILL)
+        # A job follows its plan, whatever has become of the experiments since.
+        configure(tmp_path, experiments=[experiment(name="edited", deltas=[0.5])])
+        run.result()
     assert submitted()[before:] == [("1", "3:00", "1000M"), ("1", "4:00", "1500M")]
-    assert re.search(
-        r"resuming after \d+",
-        (tmp_path / "results/quick/logs/simulate/arch_1_0.75.0.1.log").read_text(),
-    )
+    (other,) = {"one", "two"} - {node}
+    assert queue("all", "%T %N")[-1] in (f"COMPLETED {other}", f"COMPLETING {other}")
+    assert queue("all", "%T")[-2] == "NODE_FAIL"
+    (log,) = tmp_path.glob("results/quick/logs/simulate/*")
+    assert re.search(r"resuming after \d+", log.read_text())
+    assert_agree_with_the_truth(tmp_path)
     assert_replays(tmp_path)

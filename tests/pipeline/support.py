@@ -1,8 +1,18 @@
 import json
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
+from perp.pipeline import preflight
+from perp.pipeline.aggregate import aggregate
+from perp.pipeline.expand import Expansion
+from perp.pipeline.job import run_task
+from perp.pipeline.notice import notice
+from perp.pipeline.planning import Planning
+from perp.pipeline.shard import run_job
+from perp.report.study import Study
 from tests.support import ROOT, rows
 
 ARCH = {"kind": "arch", "alpha0": 1, "alpha1": "3/4", "of": "squared_return"}
@@ -38,9 +48,33 @@ def snakemake(folder, *arguments, command=SNAKEMAKE, succeeds=True, cores=2, **o
     return done.stdout
 
 
+def started(printed):
+    """The rules of the jobs that Snakemake started, in order."""
+    return re.findall(r"(?m)^ *(?:local)?rule (\w+):", printed)
+
+
+def in_process(config, config_file=None, tasks=(), threads=2):
+    """Do what the rules do, in the working folder, up to estimates.csv and these tasks.
+
+    `tasks` maps a task's name to its function. The answer is the run's notice.
+    """
+    planning = Planning(Study(config, config_file))
+    preflight.check(planning)
+    lines, plan = notice(planning, 1), planning.folder / "plan.json"
+    Expansion.of(planning).carry_out()
+    for job in planning.plan.jobs:
+        run_job(plan, job, threads)
+    aggregate(plan)
+    for task in planning.due:
+        if task.name in tasks:
+            run_task(tasks[task.name], plan, task.name)
+    return "\n".join(lines)
+
+
 def estimates(folder, run="quick"):
     """Every column that a replay must repeat."""
-    return [row | {"seconds": ""} for row in rows(folder / "results" / run / "estimates.csv")]
+    table = rows(Path(folder, "results", run, "estimates.csv"))
+    return [row | {"seconds": "", "setup_seconds": ""} for row in table]
 
 
 def manifest(folder, run="quick"):
@@ -63,4 +97,5 @@ def contents(folder, *patterns):
         os.path.relpath(p, folder): p.read_bytes()
         for pattern in patterns
         for p in folder.glob(pattern)
+        if p.is_file()
     }

@@ -1,20 +1,28 @@
 import json
+import re
 import subprocess
 import sys
 
 import pytest
 
 from perp import PerpError
+from perp.files import slug
 from perp.pipeline import preflight
-from perp.pipeline.study import Study
+from perp.pipeline.notice import notice
+from perp.pipeline.planning import Planning
+from perp.report.study import Study
 from tests.pipeline.support import ARCH, configure, experiment, snakemake
 from tests.support import CASES, ROOT
 
 
+def shards(study):
+    return [shard for each in study.shards for shard in each]
+
+
 def test_the_default_study_is_the_papers_75_cells_and_the_mixture():
     study = Study({}, ROOT / "config.yaml")
-    cells = {(s.cell.name, s.cell.delta, s.cell.method): s for s in study.shards}
-    assert (study.run, len(cells), {s.seconds for s in study.shards}) == ("quick", 100, {2})
+    cells = {shard.cell.place: shard for shard in shards(study)}
+    assert (study.run, len(cells), {s.seconds for s in shards(study)}) == ("quick", 100, {2})
     assert cells["markov", 0.002, "state_independent"].cell.choices == {"a": 0.9, "n_star": 6215}
     assert cells["arch_2_0.8", 1e-5, "state_independent"].cell.choices["n_star"] == 116
 
@@ -23,18 +31,36 @@ def test_the_papers_budget_has_its_own_folder_and_is_announced(monkeypatch, tmp_
     monkeypatch.chdir(tmp_path)
     study = Study({"budget": "paper"}, ROOT / "config.yaml")
     assert study.run == "paper"
-    assert sum(s.seconds for s in study.shards if s.cell.method != "mixture") == 20 * 3600
-    assert (
-        "26.7 hours of core time: from scratch, at least 6.7 hours on 4 core(s)"
-        in preflight.check(study, 4)[0]
+    assert sum(s.seconds for s in shards(study) if s.cell.method != "mixture") == 20 * 3600
+    planning = Planning(study)
+    cells, time = notice(planning, 4)
+    assert cells == "results/paper has 100 cells: 0 kept, 0 extended, 100 new."
+    assert re.fullmatch(r"Core time: 26.7 hours for cells.* about 6.7 hours on 4 cores.", time)
+    plan = planning.plan
+    (hour,) = (job for job in plan.jobs if job.startswith("markov.0.1.crude"))
+    assert (plan.minutes(hour, 1), plan.group(hour), len(plan.jobs)) == (77, None, 100)
+
+
+def test_a_method_may_have_a_budget_of_its_own_for_all_its_cells_or_for_some():
+    own = experiment(
+        deltas=[0.1, 1e-5],
+        methods=["crude", "state_dependent", "mixture"],
+        budgets={"State-Dependent": {"1e-5": "paper"}, "crude": 7},
     )
-    hour = "markov.0.1.crude.0"
-    assert (study.minutes(hour, 1), study.group(hour), len(study.jobs)) == (77, None, 100)
+    study = Study({"experiments": [own], "budget": 3})
+    assert [shard.seconds for shard in shards(study)] == [7, 3, 3, 7, 300, 3]
+    counted = Study({"experiments": [own], "samples": 10})
+    assert {shard.seconds for shard in shards(counted)} == {None}
+
+
+def test_c_delta_belongs_to_the_state_dependent_cells_alone():
+    own = experiment(methods=["state_dependent", "mixture"], c_delta=5)
+    assert [s.cell.choices for s in shards(Study({"experiments": [own]}))] == [{"c_delta": 5}, {}]
 
 
 def test_streams_follow_a_cells_content_and_not_its_place_or_spelling():
     def keys(*experiments, **config):
-        return [shard.cell.key for shard in Study({"experiments": experiments, **config}).shards]
+        return [shard.cell.key for shard in shards(Study({"experiments": experiments, **config}))]
 
     (key,) = keys(experiment())
     respelled = experiment(
@@ -48,13 +74,28 @@ def test_streams_follow_a_cells_content_and_not_its_place_or_spelling():
     assert key not in keys(experiment(), seed=2) + keys(experiment(model=ARCH | {"alpha0": 2}))
 
 
-def test_a_change_to_a_data_file_changes_the_cell(tmp_path):
-    model = {"kind": "ruin", "outflow": 1, "returns": {"file": str(tmp_path / "r.csv")}}
+def order_of(**model):
+    study = Study({"experiments": [experiment(model={"kind": "ruin", "outflow": 1, **model})]})
+    return study.shards[0][0].order
+
+
+@pytest.mark.parametrize(("key", "path_key"), [("returns", "file"), ("horizon", "life_table")])
+def test_a_change_to_a_data_file_changes_the_cell(tmp_path, key, path_key):
     orders = set()
     for content in ("r\n0.1\n", "r\n0.2\n"):
         (tmp_path / "r.csv").write_text(content)
-        orders.add(Study({"experiments": [experiment(model=model)]}).shards[0].order)
+        orders.add(order_of(**{key: {path_key: str(tmp_path / "r.csv")}}))
     assert len(orders) == 2
+
+
+def test_letter_case_counts_in_sheets_and_paths(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.csv", "A.csv"):
+        (tmp_path / name).write_text(name)
+    sheets = {order_of(returns={"file": "a.csv", "sheet": s}) for s in ("Q 1", "q_1", "1", 1)}
+    assert len(sheets) == 4
+    small, capital = {"file": "a.csv"}, {"file": "A.csv"}
+    assert order_of(returns=small, outflow=capital) != order_of(returns=capital, outflow=small)
 
 
 @pytest.mark.parametrize(
@@ -72,6 +113,12 @@ def test_a_change_to_a_data_file_changes_the_cell(tmp_path):
         ({"figures": {"font": "DejaVu Sanz"}}, "figures.font: .*Did you mean 'DejaVu Sans'"),
         ({"experiments": {"a": 1}}, "experiments: must be a valid list"),
         ({"experiments": [experiment()] * 2}, r"experiments\[1\].name: .*twice"),
+        ({"experiments": [experiment(name="a"), experiment(name="A")]}, "twice"),
+        ({"experiments": [experiment(name="a b"), experiment(name=slug("a b").upper())]}, "twice"),
+        ({"experiments": [experiment(budgets={"crude": 1})]}, "budgets.crude: .*`methods`"),
+        ({"experiments": [experiment(budgets={"mixture": {0.2: 1}})]}, "mixture: 0.2 is not"),
+        ({"experiments": [experiment(budgets={"mixture": 0})]}, "mixture: expected seconds"),
+        ({"experiments": [experiment(c_delta=0)]}, "c_delta: must be greater than 0"),
         ({"experiments": [experiment(delta=1)]}, "Did you mean 'deltas'"),
         ({"experiments": [experiment(deltas=[0.1, "1e-1"])]}, r"deltas\[1\]: .*twice"),
         ({"experiments": [experiment(deltas=[0])]}, r"deltas\[0\]: must be greater"),
@@ -89,7 +136,9 @@ def test_a_change_to_a_data_file_changes_the_cell(tmp_path):
         (
             {
                 "experiments": [
-                    experiment(model=str(CASES / "signed.yaml"), coverage={"delta": 0.1})
+                    experiment(
+                        model=str(CASES / "coin.yaml"), coverage={"delta": 0.01, "methods": "crude"}
+                    )
                 ]
             },
             "coverage: .*true value",
@@ -100,7 +149,7 @@ def test_a_bad_config_names_its_key_and_cause(monkeypatch, tmp_path, config, wor
     monkeypatch.chdir(tmp_path)
     configure(tmp_path, **{"experiments": [experiment()], **config})
     with pytest.raises(PerpError, match=words):
-        preflight.check(Study({}, tmp_path / "config.yaml"), 1)
+        preflight.check(Planning(Study({}, tmp_path / "config.yaml")))
 
 
 def test_snakemake_stops_on_a_bad_config_before_any_job(tmp_path):
@@ -113,7 +162,8 @@ def test_snakemake_stops_on_a_bad_config_before_any_job(tmp_path):
 def test_what_a_cluster_job_parses_imports_nothing_heavy():
     script = (
         "import json, sys, perp; from perp.pipeline import wiring; perp.WORKFLOW;"
-        "wiring.Study({}).plan(); print(json.dumps(list(sys.modules)))"
+        "from perp.report import browser, study, summary; made = study.Study({});"
+        "made.tasks, browser.entries(made); print(json.dumps(list(sys.modules)))"
     )
     loaded = json.loads(subprocess.check_output([sys.executable, "-c", script]))
     assert not {"numpy", "scipy", "numba", "pandas", "matplotlib"} & set(loaded)

@@ -1,6 +1,8 @@
 """The wheel, in an environment of its own and far from the checkout."""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
 import venv
@@ -8,10 +10,19 @@ import venv
 import pytest
 
 from tests.pipeline.support import estimates, experiment, snakemake
-from tests.support import ROOT
+from tests.support import ROOT, TRUTH, rows
+
+TYPED = """import perp
+
+model = perp.arch(1, 0.75, of="squared_return")
+perp.tail_probability(model, 10.0, samples=100).estimate
+perp.tail_probability(model, 10.0, sampels=100)
+perp.tail_probability(model, 10.0).estimat
+"""
 
 
-def test_the_wheel_runs_a_study_and_serves_as_a_module(tmp_path):
+def test_the_wheel_runs_a_study_serves_as_a_module_and_has_types(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     subprocess.run(
         [sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT],
         check=True,
@@ -69,3 +80,17 @@ rule mine:
     snakemake(other, **options)
     assert (other / "copy.csv").exists()
     assert estimates(other) == estimates(study)
+
+    # With no memory of the first run, a new model still reaches the user's own rule.
+    shutil.rmtree(other / ".snakemake")
+    text = (other / "Snakefile").read_text()
+    (other / "Snakefile").write_text(text.replace("'alpha0': 1", "'alpha0': 2"))
+    snakemake(other, **options)
+    truth = float(TRUTH["arch_2_0.75", 0.1]["probability"])
+    assert float(rows(other / "copy.csv")[0]["estimate"]) == pytest.approx(truth, rel=0.002)
+
+    (other / "typed.py").write_text(TYPED)
+    mypy = [sys.executable, "-m", "mypy", "--python-executable", programs / "python", "typed.py"]
+    found = subprocess.run(mypy, cwd=other, capture_output=True, text=True).stdout
+    assert re.findall(r"typed.py:(\d+): error", found) == ["5", "6"], found
+    assert '"Result" has no attribute "estimat"' in found

@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import resource
+import shutil
 import signal
 import subprocess
 import time
@@ -10,12 +12,13 @@ import time
 import pytest
 
 from perp.files import write_whole
-from perp.pipeline.study import Study
 from tests.pipeline.support import (
     SNAKEMAKE,
     assert_replays,
     configure,
+    contents,
     experiment,
+    in_process,
     manifest,
     snakemake,
 )
@@ -45,14 +48,14 @@ def kill_when(folder, moment, sign=signal.SIGKILL):
         time.sleep(0.005)
     os.killpg(process.pid, sign)
     process.wait()
-    snakemake(folder, "--unlock")
+    shutil.rmtree(folder / ".snakemake/locks", ignore_errors=True)  # as --unlock does, sooner
 
 
 def test_a_run_killed_at_several_points_loses_nothing_and_equals_its_replay(tmp_path):
     configure(
         tmp_path,
         experiments=[experiment(methods=["mixture", "state_independent"])],
-        budget=3,
+        budget=2,
         workers=2,
         checkpoint_seconds=0.05,
     )
@@ -72,15 +75,28 @@ def test_a_run_killed_at_several_points_loses_nothing_and_equals_its_replay(tmp_
     snakemake(tmp_path, TARGET, *PROFILE)
     final = saved_blocks(tmp_path)
     assert 0 < sum(history[1]) < sum(history[2]) < sum(final)
-    assert final == [count for cell in manifest(tmp_path)["cells"] for count in cell["blocks"][0]]
-    assert "resuming after" in (results / "logs/simulate/arch_1_0.75.0.1.log").read_text()
+    counted = [count for cell in manifest(tmp_path)["cells"] for count in cell["blocks"][0]]
+    assert sorted(final) == sorted(counted)
+    assert any("resuming after" in log.read_text() for log in results.glob("logs/simulate/*"))
     assert_replays(tmp_path, cores=2)
+
+
+def test_a_job_that_fails_shows_its_cause_and_leaves_the_record(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    configure(tmp_path, experiments=[experiment(methods=["solver"])], log="brief")
+    in_process({}, tmp_path / "config.yaml")
+    record = contents(tmp_path / "results/quick", "estimates.csv", "manifest.json")
+    shutil.rmtree("results/quick/shards")
+    (tmp_path / "results/quick/shards").write_text("in the way")
+    printed = snakemake(tmp_path, TARGET, "--config", "seed=2", succeeds=False)
+    assert re.search(r"perp: .*results/quick/shards", printed)
+    assert contents(tmp_path / "results/quick", *record) == record
 
 
 def test_a_write_that_runs_out_of_room_leaves_the_old_file_whole(tmp_path):
     path = tmp_path / "plan.json"
     write_whole(path, "old")
-    plan, limits = Study({}).plan(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    plan, limits = "new" * 1000, resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
     try:
         with pytest.raises(OSError, match=r"plan\.json"):

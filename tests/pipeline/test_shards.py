@@ -7,16 +7,17 @@ from pathlib import Path
 import pytest
 
 from perp import PerpError
-from perp.files import write_whole
-from perp.pipeline import preflight, provenance
-from perp.pipeline.aggregate import aggregate
+from perp.pipeline import provenance
+from perp.pipeline.expand import Expansion
+from perp.pipeline.planning import Planning
 from perp.pipeline.shard import run_job
-from perp.pipeline.study import Study
+from perp.report.study import Study
 from perp.samplers import Sampler
 from perp.samplers.base import MAX_BLOCK
-from tests.pipeline.support import estimates, experiment, manifest
+from tests.pipeline.support import estimates, experiment, in_process, manifest
+from tests.support import CASES, rows
 
-SHARD = Path("results/quick/shards/arch_1_0.75.0.1/arch_1_0.75.0.1.mixture.0.json")
+QUICK = Path("results/quick")
 
 
 @pytest.fixture(autouse=True)
@@ -24,18 +25,19 @@ def in_scratch(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
-def merge(folder=Path("results/quick")):
-    aggregate(*(folder / name for name in ("plan.json", "estimates.csv", "manifest.json")))
-
-
 def run(threads=2, **config):
-    study = Study({"experiments": [experiment()], **config})
-    notices = preflight.check(study, 1)
-    write_whole(study.folder / "plan.json", study.plan())
-    for job in study.jobs:
-        run_job(study.folder / "plan.json", job, study.folder / "shards" / job, threads)
-    merge(study.folder)
-    return estimates(Path(), study.run), notices
+    printed = in_process({"experiments": [experiment()], **config}, threads=threads)
+    return estimates(".", config.get("run", "replay" if "replay" in config else "quick")), printed
+
+
+def forget_the_record():
+    (QUICK / "manifest.json").unlink()
+    (QUICK / "estimates.csv").unlink()
+
+
+def upgrade(monkeypatch):
+    newer = provenance.maker() | {"code": "edited"}
+    monkeypatch.setattr(provenance, "maker", lambda: newer)
 
 
 @pytest.fixture
@@ -93,12 +95,73 @@ def test_a_smaller_count_leaves_an_unfinished_longer_runs_checkpoint_alone():
     assert checkpoint.read_bytes() == before
 
 
-def test_work_from_other_settings_or_code_is_never_mixed_in(blocks, monkeypatch):
+def test_a_larger_count_after_an_upgrade_begins_again_says_so_and_keeps_the_files(
+    blocks, monkeypatch
+):
     run(samples=2 * MAX_BLOCK)
-    run(samples=2 * MAX_BLOCK, seed=2)
-    monkeypatch.setattr(provenance, "code_digest", lambda *parts: "edited")
-    run(samples=2 * MAX_BLOCK, seed=2)
-    assert sum(blocks) == 6 * MAX_BLOCK
+    files = {path: path.read_bytes() for path in QUICK.glob("[sc]*/*.json")}
+    upgrade(monkeypatch)
+    _, printed = run(samples=3 * MAX_BLOCK)
+    assert "1 begun again" in printed
+    assert "results/quick.earlier-1" in printed
+    assert sum(blocks) == 5 * MAX_BLOCK
+    assert len(files) == 2
+    assert all(path.read_bytes() == content for path, content in files.items())
+
+
+def test_the_manifest_names_the_version_that_made_each_cell(monkeypatch):
+    run(samples=1000)
+    first = provenance.maker()["code"]
+    upgrade(monkeypatch)
+    run(samples=1000, experiments=[experiment(deltas=[0.1, 0.2])])
+    assert [cell["made_by"]["code"] for cell in manifest(Path())["cells"]] == [first, "edited"]
+
+
+def test_a_finished_cell_needs_no_shard_and_survives_a_new_name(blocks):
+    (before,), _ = run(samples=1000)
+    shutil.rmtree(QUICK / "shards")
+    twins = [experiment(name="b"), experiment(name="c", deltas=[0.1, 0.2])]
+    after, _ = run(samples=1000, experiments=twins)
+    assert after[:2] == [before | {"model": "b"}, before | {"model": "c"}]
+    assert blocks == [1000, 1000]
+
+
+@pytest.mark.parametrize("name", ["estimates.csv", "manifest.json"])
+@pytest.mark.parametrize(
+    "harm", [lambda text: text[:300], lambda text: text.replace("0.06", "0.5")]
+)
+def test_a_damaged_record_is_archived_and_rebuilt_from_the_shards(blocks, name, harm):
+    before, _ = run(samples=1000)
+    damaged = harm((QUICK / name).read_text())
+    (QUICK / name).write_text(damaged)
+    after, printed = run(samples=1000)
+    assert (after, blocks) == (before, [1000])
+    assert "rebuilt" in printed
+    assert Path("results/quick.earlier-1", name).read_text() == damaged
+
+
+def test_a_run_from_a_later_format_is_left_alone():
+    run(samples=1000)
+    (QUICK / "manifest.json").write_text(json.dumps(manifest(Path()) | {"format_version": 2}))
+    with pytest.raises(PerpError, match=r"manifest\.json: .*Upgrade perp"):
+        run(samples=2000)
+
+
+def test_data_that_changes_after_the_plan_is_not_simulated_under_the_old_hash():
+    for name in ("ruin-history.yaml", "history.csv"):
+        shutil.copy(CASES / name, name)
+    planning = Planning(Study({"experiments": [experiment(model="ruin-history.yaml")]}))
+    Expansion.of(planning).carry_out()
+    Path("history.csv").write_text("\n".join(Path("history.csv").read_text().splitlines()[:-1]))
+    with pytest.raises(PerpError, match=r"history\.csv is missing, or is not the run's"):
+        run_job(QUICK / "plan.json", *planning.plan.jobs, 1)
+
+
+def test_set_up_is_timed_apart_from_the_budget():
+    run(samples=100, experiments=[experiment(methods=["mixture", "solver"])])
+    mixture, solver = rows(QUICK / "estimates.csv")
+    assert list(mixture)[-1] == "setup_seconds"
+    assert float(mixture["setup_seconds"]) > float(solver["setup_seconds"]) == 0
 
 
 def test_a_damaged_checkpoint_is_refused_by_name():
@@ -110,41 +173,37 @@ def test_a_damaged_checkpoint_is_refused_by_name():
 
 
 def edit(old, new):
-    SHARD.write_text(SHARD.read_text().replace(old, new, 1))
-
-
-def take_from_another_run():
-    run(samples=1000, shards=2, seed=2, run="other")
-    shutil.copy(str(SHARD).replace("quick", "other"), SHARD)
+    return lambda shard, other: shard.write_text(shard.read_text().replace(old, new, 1))
 
 
 @pytest.mark.parametrize(
     ("harm", "words"),
     [
-        (
-            lambda: SHARD.write_bytes(SHARD.read_bytes()[:200]),
-            "mixture.0.json: this shard is damaged",
-        ),
-        (lambda: edit('"count": 500', '"count": 501'), "mixture.0.json: .*checksum"),
-        (lambda: SHARD.unlink(), "mixture.0.json: .*missing"),
-        (lambda: SHARD.write_text("[]"), "mixture.0.json: this is not a perp shard"),
-        (
-            lambda: edit('"format_version": 1', '"format_version": 2'),
-            "mixture.0.json: .*format version 2",
-        ),
-        (take_from_another_run, "mixture.0.json: this shard is foreign"),
-        (
-            lambda: shutil.copy(SHARD, str(SHARD).replace(".0.json", ".1.json")),
-            "mixture.1.json: .*duplicate",
-        ),
-        (lambda: shutil.copy(SHARD, SHARD.with_name("copy.json")), "copy.json: .*duplicated"),
+        (lambda shard, other: shard.write_bytes(shard.read_bytes()[:200]), "is damaged"),
+        (edit('"count": 500', '"count": 501'), "checksum"),
+        (lambda shard, other: shard.write_text("[]"), "this is not a perp shard"),
+        (edit('"format_version": 1', '"format_version": 2'), "format version 2"),
+        (lambda shard, other: shutil.copy(other, shard), "this shard is foreign"),
     ],
 )
-def test_a_bad_shard_is_refused_by_name(harm, words):
-    run(samples=1000, shards=2)
-    harm()
-    with pytest.raises(PerpError, match=words):
-        merge()
+def test_a_bad_shard_is_refused_by_name_and_deleting_it_mends_the_run(harm, words):
+    before, _ = run(samples=1000, shards=2)
+    forget_the_record()
+    shard, other = (QUICK / "shards").iterdir()
+    harm(shard, other)
+    with pytest.raises(PerpError, match=f"{shard.name}: .*{words}"):
+        run(samples=1000, shards=2)
+    shard.unlink()
+    assert run(samples=1000, shards=2)[0] == before
+
+
+def test_a_stray_copy_of_a_shard_is_not_counted():
+    before, _ = run(samples=1000)
+    forget_the_record()
+    (shard,) = (QUICK / "shards").iterdir()
+    for name in ("copy.json", shard.stem + " (1).json"):
+        shutil.copy(shard, shard.with_name(name))
+    assert run(samples=1000)[0] == before
 
 
 def test_a_replay_repeats_every_bit_and_says_when_the_machine_differs():
@@ -155,10 +214,13 @@ def test_a_replay_repeats_every_bit_and_says_when_the_machine_differs():
     path = Path("results/quick/manifest.json")
     assert run(threads=1, replay=str(path))[0] == first
     stored = json.loads(path.read_text())
+    stored["cells"][0]["estimate"] = 0.5
     path.write_text(
         json.dumps(stored | {"cpu": "Abacus", "versions": stored["versions"] | {"numba": "0.1"}})
     )
-    _, notices = run(replay=str(path), run="again")
-    assert "numba was 0.1" in notices[0]
-    assert "the CPU was Abacus" in notices[0]
-    assert len(manifest(Path(), "again")["replay"]["differences"]) == 2
+    _, printed = run(replay=str(path))
+    assert "numba was 0.1" in printed
+    assert "the CPU was Abacus" in printed
+    verdict = manifest(Path(), "replay")["replay"]
+    assert (verdict["identical"], len(verdict["differences"])) == (False, 2)
+    assert [(each["method"], each["was"]) for each in verdict["changed"]] == [("crude", 0.5)]

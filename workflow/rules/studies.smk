@@ -1,95 +1,72 @@
-COVERAGE = study.side_study("coverage")
-TRUNCATION = study.side_study("truncation")
-
-
-rule theory:
-    output:
-        truth=f"{RUN}/truth.csv",
-        curve=f"{RUN}/studies/curve.csv",
-        constants=f"{RUN}/constants.csv",
-    log:
-        f"{RUN}/logs/theory.log",
-    localrule: True
-    conda:
-        "../../environment.yml"
-    params:
-        models=lambda wildcards: study.models(),
-        code=wiring.code("studies/theory.py"),
-    script:
-        "../scripts/theory.py"
-
-
-rule audit:
-    input:
-        estimates=f"{RUN}/estimates.csv",
-        truth=f"{RUN}/truth.csv",
-        manifest=f"{RUN}/manifest.json",
-    output:
-        audit=f"{RUN}/audit.csv",
-    log:
-        f"{RUN}/logs/audit.log",
-    localrule: True
-    conda:
-        "../../environment.yml"
-    params:
-        code=wiring.code("studies/audit.py", "studies/published.csv"),
-    script:
-        "../scripts/audit.py"
-
-
 rule coverage:
+    input:
+        perp_run.task_inputs("coverage_{model}"),
     output:
-        summary=f"{RUN}/studies/coverage_{{model}}.csv",
-        runs=f"{RUN}/studies/intervals_{{model}}.csv",
+        summary=update(f"{RUN}/studies/coverage_{{model}}.csv"),
+        runs=update(f"{RUN}/studies/intervals_{{model}}.csv"),
     log:
         f"{RUN}/logs/coverage_{{model}}.log",
     conda:
         "../../environment.yml"
     resources:
-        runtime=lambda wildcards, attempt: wiring.trial_minutes(COVERAGE[wildcards.model], attempt),
+        runtime=perp_run.task_minutes("coverage_{model}"),
         mem_mb=lambda wildcards, attempt: wiring.grown(1500, attempt),
     params:
-        asked=lambda wildcards: COVERAGE[wildcards.model],
-        code=wiring.code("result.py", "studies/trials.py"),
-    script:
-        "../scripts/coverage_study.py"
+        job=wiring.job("perp.studies.coverage"),
+    shell:
+        "{params.job} coverage_{wildcards.model:q} > {log:q}"
 
 
 rule truncation:
+    input:
+        perp_run.task_inputs("truncation_{model}"),
     output:
-        bias=f"{RUN}/studies/truncation_{{model}}.csv",
+        bias=update(f"{RUN}/studies/truncation_{{model}}.csv"),
     log:
         f"{RUN}/logs/truncation_{{model}}.log",
     conda:
         "../../environment.yml"
     resources:
-        runtime=lambda wildcards, attempt: wiring.trial_minutes(
-            TRUNCATION[wildcards.model], attempt
-        ),
+        runtime=perp_run.task_minutes("truncation_{model}"),
         mem_mb=lambda wildcards, attempt: wiring.grown(1500, attempt),
     params:
-        asked=lambda wildcards: TRUNCATION[wildcards.model],
-        code=wiring.code("result.py", "studies/trials.py"),
-    script:
-        "../scripts/truncation.py"
+        job=wiring.job("perp.studies.truncation"),
+    shell:
+        "{params.job} truncation_{wildcards.model:q} > {log:q}"
+
+
+rule c_delta:
+    input:
+        perp_run.task_inputs("c_delta_{model}"),
+    output:
+        scan=update(f"{RUN}/studies/c_delta_{{model}}.csv"),
+    log:
+        f"{RUN}/logs/c_delta_{{model}}.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        runtime=perp_run.task_minutes("c_delta_{model}"),
+        mem_mb=lambda wildcards, attempt: wiring.grown(1500, attempt),
+    params:
+        job=wiring.job("perp.studies.c_delta"),
+    shell:
+        "{params.job} c_delta_{wildcards.model:q} > {log:q}"
 
 
 rule brownian:
+    input:
+        perp_run.task_inputs("brownian"),
     output:
-        running=f"{RUN}/studies/brownian.csv",
-        tails=f"{RUN}/studies/brownian_tails.csv",
+        running=update(f"{RUN}/studies/brownian.csv"),
+        tails=update(f"{RUN}/studies/brownian_tails.csv"),
     log:
         f"{RUN}/logs/brownian.log",
     conda:
         "../../environment.yml"
     resources:
-        runtime=lambda wildcards, attempt: wiring.grown(
-            3 + study.settings.brownian.samples / 1e6, attempt
-        ),
-        mem_mb=lambda wildcards, attempt: wiring.grown(1000, attempt),
+        runtime=perp_run.task_minutes("brownian"),
+        mem_mb=lambda wildcards, attempt: wiring.grown(1500, attempt),
     params:
-        seed=study.settings.seed,
-        samples=study.settings.brownian.samples,
-        code=wiring.code("studies/brownian.py"),
-    script:
-        "../scripts/brownian.py"
+        job=wiring.job("perp.studies.brownian"),
+    shell:
+        "{params.job} brownian > {log:q}"

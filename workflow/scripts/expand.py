@@ -1,5 +1,4 @@
-from perp.files import write_whole
-from perp.pipeline.joblog import logged
+from perp.pipeline.job import reported
 
-with logged(snakemake.log[0]):
-    write_whole(snakemake.output.plan, snakemake.params.plan)
+with reported():
+    snakemake.params.expansion.carry_out()

@@ -12,20 +12,23 @@ from typing import Any
 
 import numpy as np
 
-import perp
 from perp.api.budget import Interrupted, Progress, part
+from perp.api.index import tail_constant
+from perp.api.load import load_model
+from perp.api.tail import tail_probability
 from perp.cli import text
 from perp.errors import PerpError, within
 from perp.models.model import Model
 from perp.models.origin import Data
 from perp.reading import values
+from perp.result import Result
 
 
 def run(arguments: Namespace) -> int:
     plot = getattr(arguments, "plot", None)
     if plot is not None:
         _require_drawable(plot)
-    model = perp.load_model(arguments.model, horizon=arguments.horizon)
+    model = load_model(arguments.model, horizon=arguments.horizon)
     if isinstance(model.origin, Data) and not arguments.json:
         print(*model.origin.summaries, sep="\n", flush=True)
     commands = {"index": _index, "tail": _tail, "quantile": _quantile, "paths": _paths}
@@ -72,7 +75,7 @@ def _budget(arguments: Namespace) -> dict[str, Any]:
 
 
 def _index(model: Model, arguments: Namespace) -> int:
-    law = perp.tail_constant(model, rng=arguments.seed or 0)
+    law = tail_constant(model, rng=arguments.seed or 0)
     _show(arguments, law.to_dict(), text.power_law(law))
     return 0
 
@@ -82,7 +85,7 @@ def _tail(model: Model, arguments: Namespace) -> int:
         name: getattr(arguments, name) for name in ("a", "n_star", "max_steps", "c_delta")
     }
     results, status = _until_interrupted(
-        lambda progress: perp.tail_probability(
+        lambda progress: tail_probability(
             model, list(arguments.level), progress=progress, **options
         )
     )
@@ -95,7 +98,7 @@ def _tail(model: Model, arguments: Namespace) -> int:
     return status
 
 
-def _curve(model: Model, low: float, high: float, seed: int | None) -> list[perp.Result]:
+def _curve(model: Model, low: float, high: float, seed: int | None) -> list[Result]:
     """The tail between and a little beyond the levels asked."""
     if low > 0:
         room = 3 if high < 10 * low else 1.2
@@ -103,10 +106,12 @@ def _curve(model: Model, low: float, high: float, seed: int | None) -> list[perp
     else:
         room = 0.2 * (high - low) or model.level_of(model.chain.typical_reward) + abs(low)
         levels = np.linspace(low - room, high + room, 25)
-    return perp.tail_probability(model, levels, samples=4000, rng=seed)
+    return tail_probability(model, levels, samples=4000, rng=seed)
 
 
 def _quantile(model: Model, arguments: Namespace) -> int:
+    from perp.api.quantile import quantile
+
     with within("probability"):
         probabilities = values.numbers(arguments.probability)
 
@@ -115,9 +120,7 @@ def _quantile(model: Model, arguments: Namespace) -> int:
         try:
             for probability in probabilities:
                 report = part(progress, len(found), len(probabilities))
-                found.append(
-                    perp.quantile(model, probability, progress=report, **_budget(arguments))
-                )
+                found.append(quantile(model, probability, progress=report, **_budget(arguments)))
         except KeyboardInterrupt as stop:
             raise Interrupted(found + getattr(stop, "results", [])) from None
         return found
@@ -128,18 +131,19 @@ def _quantile(model: Model, arguments: Namespace) -> int:
 
 
 def _paths(model: Model, arguments: Namespace) -> int:
-    from perp.api.paths import typical_paths
+    from perp.api.paths import Path as SimulatedPath
+    from perp.api.paths import conditional_expectation, typical_paths
 
     with within("level"):
         level = values.number(arguments.level)
     count = len(model.states)
 
-    def times(path: perp.Path) -> np.ndarray:
+    def times(path: SimulatedPath) -> np.ndarray:
         return np.append(path.steps, np.bincount(path.states, minlength=count))
 
     (found,), status = _until_interrupted(
         lambda progress: [
-            perp.conditional_expectation(
+            conditional_expectation(
                 model,
                 level,
                 times,

@@ -1,94 +1,85 @@
-"""Shards into estimates.csv and manifest.json. Memory is one tally a cell, whatever its count."""
+"""The job that writes the record: shards are merged into estimates.csv and manifest.json."""
 
 from __future__ import annotations
 
-import itertools
-import json
+import math
+import sys
+from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from perp.files import write_csv
+from perp.errors import PerpError
+from perp.files import csv_text, digest, write_whole
 from perp.pipeline import manifest, provenance, store
-from perp.pipeline.cells import Shard
-from perp.reading.textfile import file_error
+from perp.pipeline.cells import Shard, budget_of
+from perp.pipeline.job import reported
+from perp.pipeline.manifest import ESTIMATES, MANIFEST, CellRecord, Manifest
+from perp.pipeline.plan import NewRecord, Plan
+from perp.pipeline.record import FinishedCell, parse_rows, read_rows, rows_agree
+from perp.pipeline.saved import Content, Saved
 from perp.result import Result, Traits, summarise
 from perp.tally import Tally
 
-COLUMNS = ["model", "delta", *(field.name for field in fields(Result))]
+COLUMNS = ["model", "delta", *(field.name for field in fields(Result)), "setup_seconds"]
 
 
-def aggregate(plan_path: str, estimates_path: str, manifest_path: str) -> None:
-    plan = json.loads(Path(plan_path).read_text(encoding="utf-8"))
-    folder = Path(estimates_path).parent / "shards"
-    located = []
-    for job, stored in plan["jobs"].items():
-        shards = [Shard.from_dict(each) for each in stored]
-        _require_no_strays(folder / job, shards)
-        located += [(shard, folder / job / f"{shard.name}.json") for shard in shards]
-
-    rows, records, cpus = [], [], set()
-    versions = provenance.versions()
-    for _, group in itertools.groupby(located, lambda pair: manifest.place(pair[0].cell)):
-        shards, paths = map(list, zip(*group, strict=True))
-        contents = [_read(path, shard) for shard, path in zip(shards, paths, strict=True)]
-        cell, result = shards[0].cell, _merge(contents)
-        rows.append({"model": cell.name, "delta": cell.delta, **asdict(result)})
-        records.append(_record(shards, contents, result))
-        for content in contents:
-            cpus |= {cpu for stream in content["streams"] for cpu in stream["cpus"]}
-            versions = _with_versions(versions, content["versions"], first=len(rows) == 1)
-
-    cpu = " + ".join(sorted(cpus)) or provenance.cpu()
-    record = manifest.Manifest(
-        run=plan["run"],
-        seed=plan["config"]["seed"],
-        config=plan["config"],
-        sources={shard.cell.name: shard.cell.source for shard, _ in located},
-        versions=versions,
-        commit=provenance.commit(),
-        code=provenance.code_digest(*provenance.SAMPLING),
-        cpu=cpu,
-        replay=_comparison(Path(plan["replay"]), records, cpu) if plan["replay"] else None,
-        cells=records,
-    )
-    write_csv(estimates_path, COLUMNS, rows)
-    store.write(Path(manifest_path), "manifest", record.model_dump(), sealed=False)
+def aggregate(plan_path: Path) -> None:
+    asked, folder = Plan.read(plan_path).record, plan_path.parent
+    if asked is None or _is_written(asked, folder):
+        return
+    saved = Saved(folder, [each[0].cell for each in asked.cells if isinstance(each, list)])
+    rows, cells = [], []
+    for each in asked.cells:
+        if isinstance(each, FinishedCell):
+            row, cell = dict[str, Any](each.row), each.record
+        else:
+            row, cell = _merged(each, saved)
+        rows.append({column: row.get(column) for column in COLUMNS})
+        cells.append(cell)
+    table = csv_text(COLUMNS, rows)
+    record = _manifest(asked, cells, digest(parse_rows(table)))
+    write_whole(folder / ESTIMATES, table)
+    store.write(folder / MANIFEST, "manifest", record.model_dump(), sealed=False)
 
 
-def _with_versions(known: dict[str, str], shard: dict[str, str], first: bool) -> dict[str, str]:
-    """The libraries that simulated, which may be several, and not those now installed."""
-    if first:
-        return known | shard
-    return known | {k: " + ".join(sorted({*known[k].split(" + "), v})) for k, v in shard.items()}
+def _is_written(asked: NewRecord, folder: Path) -> bool:
+    with suppress(PerpError):
+        written = manifest.read(folder / MANIFEST)
+        return written.plan == asked.key and rows_agree(written, read_rows(folder / ESTIMATES))
+    return False
 
 
-def _advice(folder: Path) -> str:
-    return f"Delete the folder {folder} and run again: its checkpoints restore the work."
-
-
-def _require_no_strays(folder: Path, shards: list[Shard]) -> None:
-    expected = {f"{shard.name}.json" for shard in shards}
-    for path in sorted(folder.glob("[!.]*")):
-        if path.name not in expected:
-            raise file_error(path, "this is a duplicated or foreign shard. Remove it.")
-
-
-def _read(path: Path, shard: Shard) -> dict[str, Any]:
-    advice = _advice(path.parent)
-    content = store.read(path, "shard", advice=advice)
-    if content["name"] != shard.name:
-        raise file_error(path, f"this shard is a duplicate of {content['name']}. {advice}")
-    if content["order"] != shard.order:
-        raise file_error(
-            path, f"this shard is foreign: its seed, model or budget is not this run's. {advice}"
+def _merged(shards: list[Shard], saved: Saved) -> tuple[dict[str, Any], CellRecord]:
+    """A cell's row of estimates.csv, and its entry in the manifest."""
+    cell = shards[0].cell
+    contents = [content for content in saved.shards(shards, afresh=False) if content]
+    if len(contents) < len(shards):
+        raise PerpError(
+            f"a shard of {cell.name} ({cell.method} at Δ = {cell.delta:g}) is missing, or perp "
+            "changed during the run. Run the same command again."
         )
-    if content["code"] != provenance.code_digest(*provenance.SAMPLING):
-        raise file_error(path, f"this shard is foreign: other numerical code made it. {advice}")
-    return content
+    result, streams = _result(contents), [content["streams"] for content in contents]
+    # Each shard sets up for itself, where one set-up would serve the whole cell.
+    setup = min(content.get("setup_seconds", math.nan) for content in contents)
+    row = {"model": cell.name, "delta": cell.delta, **asdict(result), "setup_seconds": setup}
+    cpus = [cpu for each in streams for stream in each for cpu in stream["cpus"]]
+    return row, CellRecord(
+        model=cell.name,
+        delta=cell.delta,
+        method=cell.method,
+        budget=budget_of(shards),
+        block_size=[each[0]["block_size"] if each else None for each in streams],
+        blocks=[[stream["blocks"] for stream in each] for each in streams],
+        samples=[[stream["tally"]["count"] for stream in each] for each in streams],
+        seconds=result.seconds,
+        estimate=result.estimate,
+        made_by=provenance.all_of(content["made_by"] for content in contents),
+        cpu=provenance.joined(cpus or [contents[0].get("cpu") or provenance.cpu()]),
+    )
 
 
-def _merge(contents: list[dict[str, Any]]) -> Result:
+def _result(contents: list[Content]) -> Result:
     if "result" in contents[0]:
         return Result(**contents[0]["result"])
     streams = [stream for content in contents for stream in content["streams"]]
@@ -96,24 +87,41 @@ def _merge(contents: list[dict[str, Any]]) -> Result:
     return summarise(tally, Traits(**contents[0]["traits"]), sum(s["seconds"] for s in streams))
 
 
-def _record(
-    shards: list[Shard], contents: list[dict[str, Any]], result: Result
-) -> manifest.CellRecord:
-    first, streams = shards[0], [content["streams"] for content in contents]
-    return manifest.CellRecord(
-        model=first.cell.name,
-        delta=first.cell.delta,
-        method=first.cell.method,
-        budget=first.seconds and first.seconds * first.workers * first.parts,
-        block_size=[each[0]["block_size"] if each else None for each in streams],
-        blocks=[[stream["blocks"] for stream in each] for each in streams],
-        samples=[[stream["tally"]["count"] for stream in each] for each in streams],
-        seconds=result.seconds,
-        estimate=result.estimate,
+def _manifest(asked: NewRecord, cells: list[CellRecord], rows: str) -> Manifest:
+    versions = provenance.all_of(cell.made_by for cell in cells)
+    commit, code = versions.pop("commit"), versions.pop("code")
+    cpu, original = provenance.joined(cell.cpu for cell in cells), asked.replay_of
+    return Manifest(
+        run=asked.run,
+        seed=asked.config["seed"],
+        config=asked.config,
+        sources=asked.sources,
+        versions=versions | provenance.other_versions(),
+        commit=commit or None,
+        code=code,
+        cpu=cpu,
+        replay=_comparison(original, cells, cpu) if original else None,
+        rows=rows,
+        plan=asked.key,
+        original=original.identity if original else None,
+        cells=cells,
     )
 
 
-def _comparison(path: Path, records: list[manifest.CellRecord], cpu: str) -> dict[str, Any]:
-    original = manifest.read(path)
-    identical = [cell.estimate for cell in original.cells] == [cell.estimate for cell in records]
-    return {"of": original.run, "identical": identical, "differences": original.differences(cpu)}
+def _comparison(original: Manifest, cells: list[CellRecord], cpu: str) -> dict[str, Any]:
+    """Whether a replay gave the original's estimates, and if not, where and perhaps why."""
+    then = original.by_place()
+    changed = [
+        {"model": now.model, "delta": now.delta, "method": now.method}
+        | {"was": then[now.place].estimate, "is": now.estimate}
+        for now in cells
+        if now.estimate != then[now.place].estimate
+    ]
+    differences = manifest.differences(original.made_by, original.cpu, cpu)
+    found = {"of": original.run, "identical": not changed, "differences": differences}
+    return found | ({"changed": changed} if changed else {})
+
+
+if __name__ == "__main__":
+    with reported():
+        aggregate(Path(sys.argv[1]))

@@ -1,104 +1,29 @@
-"""Parameter expansion: experiments become cells, cells become shards, and shards become jobs."""
+"""An experiment becomes cells, a cell is split into shards, and shards are packed into jobs."""
 
 from __future__ import annotations
 
-import hashlib
 import math
-import os
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from perp.errors import PerpError
 from perp.files import digest, slug
 from perp.pipeline.settings import Experiment, Settings
-from perp.reading import values
-from perp.reading.yamlfile import YamlFile
-
-if TYPE_CHECKING:
-    from perp.models.model import Model
+from perp.pipeline.sources import Source
 
 BATCH_SECONDS = 30  # shards of one Δ share a job while they fit in this: a job takes 3 s to start
+# Rough costs of a replicate, which turn a count into a job's time limit.
 _SECONDS_PER_SAMPLE = {"state_dependent": 2e-4, "regenerative": 2e-5, "crude": 1e-5}
+_SECONDS_PER_OTHER_SAMPLE = 3e-6
 
-
-@dataclass(frozen=True)
-class Source:
-    """A model's mapping, the folder that its data files are in, and their hashes."""
-
-    model: dict[str, Any]
-    folder: str = "."
-    data: dict[str, str] = field(default_factory=dict)
-
-    @classmethod
-    def read(cls, given: object, folder: str = ".") -> Source:
-        """From a mapping, or from the path of a model file."""
-        if isinstance(given, str):
-            given, folder = YamlFile(Path(given)).data, os.path.dirname(given) or "."
-        if not isinstance(given, Mapping):
-            raise PerpError("expected a model's keys and values, or the path of a model file.")
-        model = _as_json(given)
-        paths = {
-            name: Path(folder, Path(name.replace("\\", "/")).expanduser()) for name in _files(model)
-        }
-        return cls(
-            model,
-            folder,
-            {name: _hash(path) for name, path in paths.items() if os.path.isfile(path)},
-        )
-
-    @cached_property
-    def key(self) -> str:
-        """The same for two spellings of one model."""
-        return digest([_canonical(self.model), self.data])
-
-    def build(self, **changes: object) -> Model:
-        from perp.api.load import build
-        from perp.laws.spec import relative_to
-
-        kept = {
-            key: value for key, value in self.model.items() if values.folded(key) not in changes
-        }
-        with relative_to(Path(self.folder)):
-            return build(kept | changes)
-
-
-def _hash(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def _as_json(node: Any) -> Any:
-    if isinstance(node, Mapping):
-        return {str(key): _as_json(value) for key, value in node.items()}
-    if isinstance(node, list | tuple):
-        return [_as_json(item) for item in node]
-    return node if node is None or isinstance(node, int | float) else str(node)
-
-
-def _files(node: Any) -> Iterator[str]:
-    if isinstance(node, dict):
-        yield from (v for k, v in node.items() if values.folded(k) == "file" and isinstance(v, str))
-        node = list(node.values())
-    for item in node if isinstance(node, list) else ():
-        yield from _files(item)
-
-
-def _canonical(node: Any) -> Any:
-    if isinstance(node, dict):
-        return {values.folded(key): _canonical(value) for key, value in node.items()}
-    if isinstance(node, list):
-        return [_canonical(item) for item in node]
-    try:
-        return values.number(node)
-    except PerpError:
-        return values.folded(node)
+Place = tuple[str, float, str]  # a row of estimates.csv: the experiment's name, Δ and the method
 
 
 @dataclass(frozen=True)
 class Cell:
+    """One probability to estimate: a model, a Δ and a method."""
+
     name: str
     source: Source
     delta: float
@@ -117,8 +42,17 @@ class Cell:
         return digest([self.seed, self.source.key, self.delta, self.method, self.choices])
 
     @property
-    def point(self) -> str:
+    def place(self) -> Place:
+        return self.name, self.delta, self.method
+
+    @property
+    def label(self) -> str:
+        """The experiment and Δ, for people to read. Two cells can have the same label."""
         return f"{slug(self.name)}.{self.delta!r}"
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Cell:
+        return cls(**{**stored, "source": Source(**stored["source"])})
 
 
 def cell_of(experiment: Experiment, source: Source, delta: float, method: str, seed: int) -> Cell:
@@ -130,6 +64,8 @@ def cell_of(experiment: Experiment, source: Source, delta: float, method: str, s
         factor = experiment.n_star_factor
         count = math.ceil(factor * math.log(1 / delta)) if factor and delta < 1 else None
         choices |= {"a": experiment.a, "n_star": count}
+    if method == "state_dependent" and experiment.c_delta:
+        choices["c_delta"] = experiment.c_delta
     return Cell(experiment.name, source, delta, method, choices, seed)
 
 
@@ -147,57 +83,69 @@ class Shard:
     expected_seconds: float = 0.0  # summed over workers
 
     @property
-    def name(self) -> str:
-        return f"{self.cell.point}.{self.cell.method}.{self.index}"
+    def label(self) -> str:
+        return f"{self.cell.label}.{self.cell.method}.{self.index}"
 
-    @property
+    @cached_property
     def identity(self) -> str:
-        """What work must share to be added to this shard's."""
+        """A hash of what work must share to be added to this shard's."""
         return digest([self.cell.key, self.index, self.parts, self.workers])
 
-    @property
+    @cached_property
     def order(self) -> str:
-        """The identity with the budget."""
+        """A hash of all that is asked of the shard: its identity and its budget."""
         return digest([self.identity, self.seconds, self.samples, self.block_size])
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Shard:
-        cell = Cell(**{**stored["cell"], "source": Source(**stored["cell"]["source"])})
-        return cls(**{**stored, "cell": cell})
+def budget_of(shards: list[Shard]) -> float | None:
+    """The seconds of the cell that has these shards, or None if it has a count."""
+    first = shards[0]
+    return first.seconds and first.seconds * first.workers * first.parts
 
 
-def cell_seconds(settings: Settings, experiment: Experiment) -> float:
-    return experiment.paper_seconds if settings.budget == "paper" else settings.budget
+def guessed_seconds(method: str, samples: int) -> float:
+    return samples * _SECONDS_PER_SAMPLE.get(method, _SECONDS_PER_OTHER_SAMPLE)
 
 
-def shards_of(cell: Cell, settings: Settings, seconds: float) -> list[Shard]:
+def shards_of(cell: Cell, settings: Settings, experiment: Experiment) -> list[Shard]:
     parts, workers = settings.shards, settings.workers
     if settings.samples is None:
-        each = seconds / parts
+        each = _seconds(cell, settings, experiment) / parts
         return [
             Shard(cell, i, parts, workers, each / workers, expected_seconds=each)
             for i in range(parts)
         ]
     base, extra = divmod(settings.samples, parts * workers)
     counts = [[base + (i * workers + w < extra) for w in range(workers)] for i in range(parts)]
-    rate = _SECONDS_PER_SAMPLE.get(cell.method, 3e-6)
     return [
-        Shard(cell, i, parts, workers, samples=mine, expected_seconds=rate * sum(mine))
+        Shard(cell, i, parts, workers, None, mine, None, guessed_seconds(cell.method, sum(mine)))
         for i, mine in enumerate(counts)
     ]
 
 
-def jobs_of(shards: list[Shard]) -> dict[str, list[Shard]]:
-    points: dict[str, list[Shard]] = {}
-    for shard in shards:
-        points.setdefault(shard.cell.point, []).append(shard)
-    jobs = {}
-    for point, together in points.items():
-        if sum(shard.expected_seconds for shard in together) <= BATCH_SECONDS:
-            jobs[point] = together
-        else:
-            jobs |= {shard.name: [shard] for shard in together}
-    return jobs
+def _seconds(cell: Cell, settings: Settings, experiment: Experiment) -> float:
+    """The method's own budget if it has one at this Δ, and else the run's."""
+    budget = experiment.budgets.get(cell.method, settings.budget)
+    if isinstance(budget, dict):
+        budget = budget.get(repr(cell.delta), settings.budget)
+    return experiment.paper_seconds if budget == "paper" else budget
+
+
+def jobs_of(shards: Iterable[Shard]) -> dict[str, list[Shard]]:
+    """Jobs by name. A name ends in a hash of the job's work, so no two can collide."""
+    by_delta: dict[tuple[str, float], list[Shard]] = {}
+    # Experiments that differ only in name ask for the same shards, which are run once.
+    for shard in {shard.order: shard for shard in shards}.values():
+        by_delta.setdefault((shard.cell.name, shard.cell.delta), []).append(shard)
+    jobs = []
+    for together in by_delta.values():
+        batch: list[Shard] = []
+        room = float(BATCH_SECONDS)
+        for shard in together:
+            if shard.expected_seconds <= room:
+                batch.append(shard)
+                room -= shard.expected_seconds
+            else:
+                jobs.append((shard.label, [shard]))
+        jobs += [(batch[0].cell.label, batch)] if batch else []
+    return {f"{label}-{digest([s.order for s in work])[:10]}": work for label, work in jobs}

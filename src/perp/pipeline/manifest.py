@@ -1,19 +1,20 @@
-"""The record of a run: enough to replay it, and to guard it against a smaller one."""
+"""manifest.json: what a run simulated, who did it, and enough to replay it block for block."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, NonNegativeInt, PositiveInt, ValidationError
+from pydantic import BaseModel, NonNegativeInt, PositiveInt, ValidationError, model_validator
 
 from perp.errors import PerpError, key_path
+from perp.files import digest
 from perp.pipeline import provenance, store
-from perp.pipeline.cells import Cell, Shard, Source
+from perp.pipeline.cells import Cell, Place, Shard
+from perp.pipeline.sources import Source
 from perp.reading.textfile import file_error
 
-Place = tuple[str, float, str]
+MANIFEST, ESTIMATES = "manifest.json", "estimates.csv"
 
 
 class CellRecord(BaseModel):
@@ -26,6 +27,12 @@ class CellRecord(BaseModel):
     samples: list[list[NonNegativeInt]]
     seconds: float
     estimate: float
+    made_by: provenance.Maker = {}
+    cpu: str = ""
+
+    @property
+    def place(self) -> Place:
+        return self.model, self.delta, self.method
 
     @property
     def count(self) -> int:
@@ -33,6 +40,8 @@ class CellRecord(BaseModel):
 
 
 class Manifest(BaseModel):
+    """`versions`, `commit`, `code` and `cpu` sum up those of the cells."""
+
     run: str
     seed: int
     config: dict[str, Any]
@@ -42,22 +51,34 @@ class Manifest(BaseModel):
     code: str
     cpu: str
     replay: dict[str, Any] | None = None
+    rows: str | None = None  # a hash of the rows of estimates.csv; perp 0.1.0 wrote none
+    plan: str | None = None  # the key of the plan that was carried out
+    original: str | None = None  # for a replay, the `identity` of the manifest that it repeats
     cells: list[CellRecord]
 
-    def by_place(self) -> dict[Place, CellRecord]:
-        return {(cell.model, cell.delta, cell.method): cell for cell in self.cells}
+    @property
+    def identity(self) -> str:
+        return digest(self.model_dump())
 
-    def differences(self, cpu: str) -> list[str]:
-        """What could keep a replay on `cpu`, here, from matching bit for bit."""
-        pairs = [
-            (name, self.versions.get(name), now)
-            for name, now in provenance.numerical_versions().items()
-        ]
-        pairs += [
-            ("perp's numerical code", self.code, provenance.code_digest(*provenance.SAMPLING))
-        ]
-        pairs += [("the CPU", self.cpu, cpu)]
-        return [f"{what} was {then} and is {now}" for what, then, now in pairs if then != now]
+    @property
+    def made_by(self) -> provenance.Maker:
+        known = self.versions | {"code": self.code, "commit": self.commit or ""}
+        return {name: known.get(name, "") for name in ("perp", "commit", *provenance.NUMERICAL)}
+
+    @model_validator(mode="after")
+    def _credit_each_cell(self) -> Manifest:
+        """perp 0.1.0 named one maker for the whole run."""
+        for cell in self.cells:
+            cell.made_by, cell.cpu = cell.made_by or self.made_by, cell.cpu or self.cpu
+        return self
+
+    def by_place(self) -> dict[Place, CellRecord]:
+        return {cell.place: cell for cell in self.cells}
+
+
+def differences(made_by: provenance.Maker, then: str, now: str) -> list[str]:
+    """What could keep a replay on the CPU `now` from matching a run on `then` bit for bit."""
+    return provenance.differences(made_by) + [f"the CPU was {then} and is {now}"] * (then != now)
 
 
 def read(path: Path) -> Manifest:
@@ -70,54 +91,22 @@ def read(path: Path) -> Manifest:
         ) from None
 
 
-def place(cell: Cell) -> Place:
-    return cell.name, cell.delta, cell.method
-
-
 def replayed(cell: Cell, record: CellRecord | None, parts: int, workers: int) -> list[Shard]:
     """Shards that run just the blocks that were recorded."""
+    name = f"{cell.label}.{cell.method}"
     if (
         record is None
         or not len(record.samples) == len(record.blocks) == len(record.block_size) == parts
     ):
-        raise PerpError(
-            f"this manifest is damaged: the shards of {cell.point}.{cell.method} are missing."
-        )
+        raise PerpError(f"this manifest is damaged: the shards of {name} are missing.")
     shards = []
     for index, (size, counts, blocks) in enumerate(
         zip(record.block_size, record.samples, record.blocks, strict=True)
     ):
         if size and (len(counts) != workers or blocks != [-(-count // size) for count in counts]):
-            raise PerpError(
-                f"this manifest is damaged: the counts of {cell.point}.{cell.method} disagree."
-            )
+            raise PerpError(f"this manifest is damaged: the counts of {name} disagree.")
         counts = counts or [0] * workers
         shards.append(
             Shard(cell, index, parts, workers, None, counts, size, record.seconds / parts)
         )
     return shards
-
-
-def require_no_loss(earlier: Manifest, shards: Iterable[Shard]) -> None:
-    """Refuse to write over results with ones from a smaller budget."""
-    asked: dict[Place, tuple[float, int]] = {}
-    for shard in shards:
-        seconds, count = asked.get(place(shard.cell), (0.0, 0))
-        asked[place(shard.cell)] = (
-            seconds + (shard.seconds or 0) * shard.workers,
-            count + sum(shard.samples or []),
-        )
-    # A cell that is dropped is held against the largest budget that remains.
-    largest = max(asked.values())
-    for where, record in earlier.by_place().items():
-        seconds, count = asked.get(where, largest)
-        had = record.budget or record.seconds / 1.2
-        if record.count and (seconds < had * (1 - 1e-9) if seconds else count < record.count):
-            size = f"{seconds:g} s" if seconds else f"{count:,} samples"
-            raise PerpError(
-                f"results/{earlier.run} holds a longer run: {record.model} at Δ = {record.delta:g} "
-                f"has {record.count:,} samples from {record.seconds:.3g} s, and this would replace "
-                f"it with {size}. Choose another folder with `run=NAME`, or delete that one. To "
-                "redraw its tables and figures, add `redraw=true`.",
-                "budget" if seconds else "samples",
-            )

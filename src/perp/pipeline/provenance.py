@@ -8,6 +8,7 @@ import json
 import platform
 import re
 import subprocess
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -16,23 +17,20 @@ from perp import __version__
 from perp.files import digest
 
 PACKAGE = Path(__file__).parent.parent
-SAMPLING = (
-    "kernel",
-    "laws",
-    "lyapunov.py",
-    "models",
-    "samplers",
-    "solver",
-    "arrays.py",
-    "cramer.py",
-    "tally.py",
-    "pipeline/shard.py",
-)
+LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
+# A change to any of these may change a simulated number.
+NUMERICAL = ("code", "python", *LIBRARIES)
+# The parts of the package that only name, arrange or show numbers. All others count as numerical.
+_NOT_NUMERICAL = {"cli", "report", "studies", "pipeline", "template", "__pycache__"}
+_NOT_NUMERICAL |= {"__init__.py", "__main__.py", "files.py", "methods.py"}
+
+# A version of perp, by its number, `commit` and `NUMERICAL`.
+Maker = dict[str, str]
 
 
 @cache
 def code_digest(*parts: str) -> str:
-    """A hash of these files and folders of the package. Snakemake does not watch them itself."""
+    """A hash of these files and folders of the package."""
     total = hashlib.sha256()
     for part in parts:
         path = PACKAGE / part
@@ -41,17 +39,52 @@ def code_digest(*parts: str) -> str:
     return total.hexdigest()[:16]
 
 
-@cache
 def numerical_versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "llvmlite")}
-    return {"python": platform.python_version(), **libraries}
+    return {"python": platform.python_version(), **{n: metadata.version(n) for n in LIBRARIES}}
 
 
-def versions() -> dict[str, str]:
-    others = {
-        name: metadata.version(name) for name in ("snakemake", "joblib", "pandas", "matplotlib")
+@cache
+def maker() -> Maker:
+    """The version that is running."""
+    parts = {path.name for path in PACKAGE.iterdir() if path.is_dir() or path.suffix == ".py"}
+    return {
+        "perp": __version__,
+        "commit": commit() or "",
+        "code": code_digest(*sorted(parts - _NOT_NUMERICAL), "pipeline/shard.py"),
+        **numerical_versions(),
     }
-    return {"perp": __version__, **numerical_versions(), **others}
+
+
+def maker_id(made_by: Mapping[str, str]) -> str:
+    """A short hash that two versions share if they give the same numbers."""
+    return digest([made_by.get(name) for name in NUMERICAL])[:8]
+
+
+def differences(made_by: Mapping[str, str]) -> list[str]:
+    """How that version differs from the running one, in words. Empty if it gives the same bits."""
+    words = {"code": "perp's numerical code"}
+    return [
+        f"{words.get(name, name)} was {made_by.get(name)} and is {maker()[name]}"
+        for name in NUMERICAL
+        if made_by.get(name) != maker()[name]
+    ]
+
+
+def joined(values: Iterable[str]) -> str:
+    """Several versions or processors as one text, each named once."""
+    return " + ".join(sorted({part for value in values for part in value.split(" + ") if part}))
+
+
+def all_of(makers: Iterable[Mapping[str, str]]) -> Maker:
+    """The maker of something that several versions had a part in."""
+    each = list(makers)
+    return {name: joined(one.get(name, "") for one in each) for name in maker()}
+
+
+def other_versions() -> dict[str, str]:
+    """The libraries that arrange and draw."""
+    names = ("snakemake", "joblib", "pandas", "matplotlib")
+    return {name: metadata.version(name) for name in names}
 
 
 @cache

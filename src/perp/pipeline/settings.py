@@ -1,10 +1,13 @@
-"""The keys of config.yaml. docs/pipeline.md describes them."""
+"""The keys of config.yaml that say which cells to simulate. docs/pipeline.md describes them.
+
+`studies.settings` and `report.settings` add their own keys, by subclassing.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Collection, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -16,7 +19,8 @@ from pydantic import (
     model_validator,
 )
 
-from perp.errors import PerpError
+from perp.errors import PerpError, within
+from perp.files import slug
 from perp.methods import METHODS, SAMPLERS
 from perp.reading import values
 
@@ -42,6 +46,31 @@ def _text(value: object) -> str:
     return str(value).strip()
 
 
+def _seconds(value: object) -> float | str:
+    if values.folded(value) == "paper":
+        return "paper"
+    try:
+        seconds = values.number(value)
+    except PerpError:
+        seconds = 0
+    if seconds <= 0:
+        raise PerpError(f"expected seconds for each cell, above 0, or `paper`, not {value!r}.")
+    return seconds
+
+
+def _own_budgets(given: object) -> dict[str, Any]:
+    """For each method, the seconds of all its cells, or seconds by Δ."""
+    budgets = values.keyed(given, METHODS)
+    for method, budget in budgets.items():
+        with within(method):
+            if isinstance(budget, Mapping):
+                deltas = _distinct([repr(values.number(delta)) for delta in budget])
+                budgets[method] = dict(zip(deltas, map(_seconds, budget.values()), strict=True))
+            else:
+                budgets[method] = _seconds(budget)
+    return budgets
+
+
 def _distinct(items: list[Any]) -> list[Any]:
     seen = set()
     for index, item in enumerate(items):
@@ -51,12 +80,13 @@ def _distinct(items: list[Any]) -> list[Any]:
     return items
 
 
-def _listed(item: Any) -> Any:
+def listed(item: Any) -> Any:
+    """The type of a list without repeats, for which a single item may stand."""
     alone = BeforeValidator(lambda v: [v] if isinstance(v, str | int | float) else v)
     return Annotated[list[item], alone, AfterValidator(_distinct), Field(min_length=1)]
 
 
-def _one_of(what: str, valid: Collection[str]) -> Any:
+def one_of(what: str, valid: Collection[str]) -> Any:
     return Annotated[str, BeforeValidator(lambda value: values.choice(what, value, valid))]
 
 
@@ -65,11 +95,12 @@ Positive = Annotated[Number, Field(gt=0)]
 Delta = Annotated[Number, Field(ge=1e-300)]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1, le=10**15)]
 Text = Annotated[str, BeforeValidator(_text)]
-Counts: Any = _listed(Count)
-Deltas: Any = _listed(Delta)
-Methods: Any = _listed(_one_of("method", METHODS))
-Samplers: Any = _listed(_one_of("method", SAMPLERS))
-Formats: Any = _listed(_one_of("format", ("pdf", "png", "svg")))
+Seconds = Annotated[float | Literal["paper"], BeforeValidator(_seconds)]
+Counts: Any = listed(Count)
+Deltas: Any = listed(Delta)
+Methods: Any = listed(one_of("method", METHODS))
+LogLength: Any = one_of("log", ("brief", "full"))
+Samplers: Any = listed(one_of("method", SAMPLERS))
 
 
 class Section(BaseModel, frozen=True):
@@ -84,21 +115,6 @@ class Section(BaseModel, frozen=True):
         return {key: value for key, value in known.items() if value is not ...}
 
 
-class Coverage(Section, frozen=True):
-    delta: Delta
-    seeds: Count = 400
-    samples: Counts = Field(default=[200, 5000])
-    methods: Samplers = Field(
-        default=["crude", "naive", "state_independent", "state_dependent", "mixture"]
-    )
-
-
-class Truncation(Section, frozen=True):
-    delta: Delta
-    n_star: Counts = Field(default=[1, 2, 3, 4, 6, 8, 12, 16, 24])
-    samples: Count = 2_000_000
-
-
 class Experiment(Section, frozen=True):
     name: Text
     model: Any
@@ -107,54 +123,50 @@ class Experiment(Section, frozen=True):
     a: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     n_star_factor: Positive | None = None
     max_steps: Count | None = None
+    c_delta: Positive | None = None
     paper_seconds: Positive = 300
-    coverage: Coverage | None = None
-    truncation: Truncation | None = None
+    budgets: Annotated[dict[str, Any], BeforeValidator(_own_budgets)] = Field(default={})
 
-
-class Brownian(Section, frozen=True):
-    enabled: bool = True
-    samples: Annotated[Count, Field(ge=100)] = 1_000_000
-
-
-class Figures(Section, frozen=True):
-    width: Annotated[Number, Field(ge=2, le=20)] = 3.4
-    font: Text = "DejaVu Serif"
-    font_size: Annotated[Number, Field(ge=4, le=30)] = 8
-    formats: Formats = Field(default=["pdf", "png"])
+    @model_validator(mode="after")
+    def _budgets_are_of_its_cells(self) -> Experiment:
+        for method, budget in self.budgets.items():
+            if method not in self.methods:
+                raise PerpError("this is not among the experiment's `methods`.", "budgets", method)
+            for delta in budget if isinstance(budget, dict) else ():
+                if float(delta) not in self.deltas:
+                    cause = f"{delta} is not among the experiment's `deltas`."
+                    raise PerpError(cause, "budgets", method)
+        return self
 
 
 class Settings(Section, frozen=True):
+    # These keys steer one invocation. All others say what was simulated, and go in the manifest.
+    UNRECORDED: ClassVar[set[str]] = {
+        "run", "checkpoint_seconds", "replay", "redraw", "afresh", "log",
+    }  # fmt: skip
+
     run: Text | None = None
     seed: Annotated[int, BeforeValidator(_whole), Field(ge=0)] = 1
-    budget: float | Literal["paper"] = 2.0
+    budget: Seconds = 2.0
     samples: Count | None = None
     shards: Annotated[Count, Field(le=1000)] = 1
     workers: Annotated[Count, Field(le=256)] = 1
     checkpoint_seconds: Annotated[Number, Field(gt=0, le=20)] = 10
     replay: str | None = None
     redraw: bool = False
-    brownian: Brownian = Brownian()
-    figures: Figures = Figures()
-    experiments: Annotated[list[Experiment], Field(min_length=1)]
+    afresh: bool = False
+    log: LogLength = "full"
+    experiments: Annotated[Sequence[Experiment], Field(min_length=1)]
 
-    @field_validator("budget", mode="before")
-    @classmethod
-    def _budget(cls, value: object) -> float | str:
-        if values.folded(value) == "paper":
-            return "paper"
-        try:
-            seconds = values.number(value)
-        except PerpError:
-            seconds = 0
-        if seconds <= 0:
-            raise PerpError(f"expected seconds for each cell, above 0, or `paper`, not {value!r}.")
-        return seconds
+    def recorded(self) -> dict[str, Any]:
+        return self.model_dump(exclude=self.UNRECORDED)
 
-    @field_validator("brownian", mode="before")
+    @field_validator("experiments", mode="before")
     @classmethod
-    def _switch(cls, value: object) -> object:
-        return {"enabled": value} if isinstance(value, str | bool) else value
+    def _a_list(cls, given: object) -> list[Any]:
+        if not isinstance(given, list | tuple):
+            raise PerpError("must be a valid list, in which each experiment starts with a dash.")
+        return list(given)
 
     @field_validator("run")
     @classmethod
@@ -165,11 +177,14 @@ class Settings(Section, frozen=True):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Settings:
-        names = set()
+        # Names become file names, and some file systems ignore letter case.
+        names: set[str] = set()
         for index, experiment in enumerate(self.experiments):
-            if experiment.name.casefold() in names:
-                raise PerpError(f"{experiment.name!r} is used twice.", "experiments", index, "name")
-            names.add(experiment.name.casefold())
+            spellings = {experiment.name.casefold(), slug(experiment.name).casefold()}
+            if spellings & names:
+                cause = f"{experiment.name!r} is used twice, as a name or in file names."
+                raise PerpError(cause, "experiments", index, "name")
+            names |= spellings
         cells = sum(len(each.deltas) * len(each.methods) for each in self.experiments)
         if cells > MAX_CELLS:
             raise PerpError(
@@ -182,9 +197,12 @@ class Settings(Section, frozen=True):
         return self
 
 
-def parse(config: Mapping[str, Any]) -> Settings:
+AnySettings = TypeVar("AnySettings", bound=Settings)
+
+
+def parse(schema: type[AnySettings], config: Mapping[str, Any]) -> AnySettings:
     try:
-        return Settings.model_validate(config)
+        return schema.model_validate(config)
     except ValidationError as failure:
         first = failure.errors()[0]
     inner = first.get("ctx", {}).get("error")

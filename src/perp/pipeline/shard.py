@@ -1,34 +1,41 @@
-"""Run a shard: one random stream to a worker, each with a checkpoint of its own.
+"""The job that simulates: it runs shards, and saves each as it is finished.
 
-Block k of a stream has its own seed, and a checkpoint is the tally of blocks 0 to k - 1. So no
-restart can count a block twice, and a resumed stream equals one that was never stopped.
+A shard has one *stream* of replicates for each worker thread. A stream is run in *blocks*, and
+block k has a seed of its own, derived from the cell, the shard, the worker and k. Every few
+seconds a stream saves a *checkpoint*: the tally of blocks 0 to k - 1, and k. A restart loads it and
+goes on with block k. So no block is counted twice, and a stream that was interrupted, or given a
+larger budget, equals one that ran straight through.
 """
 
 from __future__ import annotations
 
-import json
 import os
+import sys
 import time
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 
+from perp import samplers
 from perp.api.tail import solved
+from perp.cramer import cramer
 from perp.diagnosis import diagnose
-from perp.files import digest
 from perp.models.model import Model
-from perp.pipeline import provenance, store
+from perp.pipeline import provenance
 from perp.pipeline.cells import Cell, Shard
-from perp.reading.textfile import file_error
-from perp.samplers import Choices, Sampler, prepare
+from perp.pipeline.job import reported
+from perp.pipeline.plan import Plan
+from perp.pipeline.saved import Checkpoint, Content, has_shard, save_shard
+from perp.samplers import Choices, Sampler
 from perp.tally import Tally
 
 
 @dataclass
 class Stream:
+    """What one worker has simulated so far."""
+
     block_size: int
     blocks: int = 0
     seconds: float = 0.0
@@ -42,103 +49,110 @@ def seed_of(cell: Cell, *path: int) -> np.random.SeedSequence:
 
 def sampler_of(cell: Cell, model: Model) -> Sampler:
     method = "mixture" if cell.method == "auto" else cell.method
-    return prepare(model, cell.level, method, Choices(**cell.choices))
+    return samplers.named(method)(model, cell.level, Choices(**cell.choices))
 
 
-def run_job(plan: str, job: str, folder: str, threads: int) -> None:
-    """Write each of the job's shards to `folder`."""
-    stored = json.loads(Path(plan).read_text(encoding="utf-8"))
-    shards = [Shard.from_dict(each) for each in stored["jobs"][job]]
-    model = shards[0].cell.source.build()
-    # Snakemake deletes a failed job's outputs, so checkpoints lie beside them.
-    checkpoints = Path(folder).parent.parent / "checkpoints"
+def run_job(plan_path: Path, job: str, threads: int) -> None:
+    """Run those of the job's shards that an earlier attempt did not finish."""
+    plan, folder = Plan.read(plan_path), plan_path.parent
+    shards = plan.jobs.get(job, [])  # none, if Snakemake was told to repeat a finished job
+    shards = [shard for shard in shards if not has_shard(folder, shard)]
+    if not shards:
+        return
     if hasattr(os, "sched_getaffinity"):
         threads = min(threads, len(os.sched_getaffinity(0)))
+    model = shards[0].cell.source.build()  # a job's shards have one model
     for shard in shards:
-        content = run_shard(shard, model, checkpoints, threads, stored["checkpoint_seconds"])
-        store.write(Path(folder) / f"{shard.name}.json", "shard", content)
+        content = _solve(shard, model) or _simulate(
+            shard, model, folder, threads, plan.checkpoint_seconds
+        )
+        save_shard(folder, shard, content)
 
 
-def run_shard(
-    shard: Shard, model: Model, checkpoints: Path, threads: int, every: float
-) -> dict[str, Any]:
-    cell, code = shard.cell, provenance.code_digest(*provenance.SAMPLING)
-    content: dict[str, Any] = {
-        "name": shard.name,
-        "order": shard.order,
-        "code": code,
-        "versions": provenance.numerical_versions(),
-    }
-    (known,) = solved(model, [cell.level], cell.method)
-    if known is not None:
-        return content | {"result": asdict(known), "streams": []}
-    sampler = sampler_of(cell, model)
-    # Work from other settings, code or libraries has another name, and is left alone.
-    identity = digest([shard.identity, shard.block_size, code, content["versions"]])
+def _solve(shard: Shard, model: Model) -> Content | None:
+    """The answer of a cell that needs no sampling, such as one whose method is the solver."""
+    if shard.block_size:  # a replay repeats blocks, even where this version could solve
+        return None
+    (result,) = solved(model, [shard.cell.level], shard.cell.method)
+    if result is None:
+        return None
+    return {"result": asdict(result), "setup_seconds": 0.0, "cpu": provenance.cpu(), "streams": []}
 
-    def work(worker: int) -> Stream:
-        path = checkpoints / f"{shard.name}.{worker}.{identity[:12]}.json"
-        return _run_stream(shard, worker, sampler, _Checkpoint(path, f"{identity}.{worker}"), every)
 
+def _simulate(shard: Shard, model: Model, folder: Path, threads: int, every: float) -> Content:
+    cramer(model.chain)  # shared by all the model's cells, so it is in none's set-up
+    began = time.perf_counter()
+    sampler = sampler_of(shard.cell, model)
+    setup_seconds = time.perf_counter() - began
+    # The pilot that sizes a block also compiles the kernel, before any stream's clock starts.
+    block_size = sampler.block_size
+    if shard.index == 0 and shard.samples == [0] * shard.workers:
+        # This replays a cell that was solved then. The solver declines it now, so it gets a block.
+        shard = replace(shard, samples=[block_size] * shard.workers)
+    workers = [_Worker(shard, index, sampler, folder) for index in range(shard.workers)]
     streams = Parallel(n_jobs=threads, backend="threading")(
-        map(delayed(work), range(shard.workers))
+        delayed(worker.run)(every) for worker in workers
     )
-    traits = replace(sampler.traits, notes=diagnose(model))
-    return content | {"traits": asdict(traits), "streams": [asdict(stream) for stream in streams]}
+    return {
+        "traits": asdict(replace(sampler.traits, notes=diagnose(model))),
+        "setup_seconds": setup_seconds,
+        "streams": [asdict(stream) for stream in streams],
+    }
 
 
-@dataclass(frozen=True)
-class _Checkpoint:
-    path: Path
-    identity: str
+class _Worker:
+    """Runs one stream until it has its count, if the shard has one, or else its time."""
 
-    def load(self) -> Stream | None:
-        if not self.path.exists():
-            return None
-        advice = "Delete it to do this stream's work again."
-        stored = store.read(self.path, "checkpoint", advice=advice)
-        if stored["identity"] != self.identity:
-            raise file_error(self.path, f"this checkpoint is of another stream. {advice}")
-        return Stream(**{**stored["stream"], "tally": Tally.from_dict(stored["stream"]["tally"])})
+    def __init__(self, shard: Shard, index: int, sampler: Sampler, folder: Path) -> None:
+        self.shard, self.index, self.sampler = shard, index, sampler
+        self.count = None if shard.samples is None else shard.samples[index]
+        self.stream = Stream(shard.block_size or sampler.block_size)
+        checkpoint = Checkpoint(folder, shard, index)
+        self.save = checkpoint.save
+        if (saved := checkpoint.load()) is None:
+            return
+        if self.count is not None and saved["tally"]["count"] > self.count:
+            # A tally cannot be cut down. So start from block 0, and leave the longer work alone.
+            self.save = lambda stream: None
+        else:
+            self.stream = Stream(**{**saved, "tally": Tally.from_dict(saved["tally"])})
+            print(
+                f"{shard.label}, worker {index}: resuming after {saved['blocks']} blocks",
+                flush=True,
+            )
 
-    def save(self, stream: Stream) -> None:
-        store.write(self.path, "checkpoint", {"identity": self.identity, "stream": asdict(stream)})
+    def run(self, checkpoint_seconds: float) -> Stream:
+        stream, last_saved = self.stream, time.monotonic()
+        while self._wants_a_block():
+            self._add_block(stream.block_size)
+            if time.monotonic() - last_saved >= checkpoint_seconds or not self._wants_a_block():
+                self.save(asdict(stream))
+                last_saved = time.monotonic()
+        # A last, short block stays out of the checkpoint, so a larger count can run it in full.
+        if self.count is not None and stream.tally.count < self.count:
+            self._add_block(self.count - stream.tally.count)
+        return stream
 
+    def _wants_a_block(self) -> bool:
+        """Whether a whole block fits in the count, or would end closer to the time budget."""
+        stream = self.stream
+        if self.count is not None:
+            return stream.tally.count + stream.block_size <= self.count
+        if not stream.blocks:
+            return True
+        half_a_block = stream.seconds / stream.blocks / 2
+        return stream.seconds + half_a_block < (self.shard.seconds or 0)
 
-def _run_stream(
-    shard: Shard, worker: int, sampler: Sampler, checkpoint: _Checkpoint, every: float
-) -> Stream:
-    wanted = None if shard.samples is None else shard.samples[worker]
-    saved = checkpoint.load()
-    # A tally cannot be cut down, so a smaller count starts afresh and keeps the longer work.
-    longer = saved is not None and wanted is not None and saved.tally.count > wanted
-    stream = Stream(shard.block_size or sampler.block_size) if saved is None or longer else saved
-    if stream.blocks:
-        print(f"{shard.name}, worker {worker}: resuming after {stream.blocks} blocks", flush=True)
-
-    def add_block(count: int) -> None:
+    def _add_block(self, size: int) -> None:
+        stream = self.stream
+        seed = seed_of(self.shard.cell, self.shard.index, self.index, stream.blocks)
         began = time.perf_counter()
-        stream.tally += sampler.run(count, seed_of(shard.cell, shard.index, worker, stream.blocks))
+        stream.tally += self.sampler.run(size, seed)
         stream.seconds += time.perf_counter() - began
         stream.blocks += 1
         stream.cpus = sorted({*stream.cpus, provenance.cpu()})
 
-    def unfinished() -> bool:
-        if wanted is not None:
-            return stream.tally.count + stream.block_size <= wanted
-        # Stop at the end of the block that comes closest to the budget.
-        return not stream.blocks or stream.seconds * (1 + 0.5 / stream.blocks) < (
-            shard.seconds or 0
-        )
 
-    while unfinished():
-        due = time.monotonic() + every
-        add_block(stream.block_size)
-        while unfinished() and time.monotonic() < due:
-            add_block(stream.block_size)
-        if not longer:
-            checkpoint.save(stream)
-    # A last, short block stays out of the checkpoint, so that a larger count can run it in full.
-    if wanted is not None and stream.tally.count < wanted:
-        add_block(wanted - stream.tally.count)
-    return stream
+if __name__ == "__main__":
+    with reported():
+        run_job(Path(sys.argv[1]), sys.argv[2], int(sys.argv[3]))

@@ -6,10 +6,15 @@ import json
 from pathlib import Path
 from typing import Any
 
+from perp.errors import PerpError
 from perp.files import digest, write_whole
 from perp.reading.textfile import file_error, read_text
 
-VERSION = 1
+VERSION = 1  # new keys do not raise it: a reader does without those that a file lacks
+
+
+class TooNew(PerpError):
+    """A later perp wrote the file, so this one must not touch the run."""
 
 
 def write(path: Path, kind: str, content: dict[str, Any], sealed: bool = True) -> None:
@@ -31,10 +36,9 @@ def read(path: Path, kind: str, sealed: bool = True, advice: str = "") -> dict[s
     if not isinstance(record, dict) or record.get("format") != f"perp-{kind}":
         raise refuse(f"this is not a perp {kind}.")
     if record.get("format_version") != VERSION:
-        raise file_error(
-            path,
-            f"this {kind} has format version {record.get('format_version')!r}, and this perp "
-            f"reads version {VERSION}. Upgrade perp.",
+        raise TooNew(
+            f"{path}: this {kind} has format version {record.get('format_version')!r}, and this "
+            f"perp reads version {VERSION}. Upgrade perp.",
         )
     if sealed and record.pop("checksum", None) != digest(record):
         raise refuse(f"this {kind} is damaged: its checksum does not match.")

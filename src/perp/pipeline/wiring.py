@@ -1,45 +1,144 @@
-"""The few calls that the Snakemake rules make while they are parsed."""
+"""What the Snakemake rules call, so that `planning` and not Snakemake decides what runs.
+
+Left to itself, Snakemake goes by files' dates and by its memory in .snakemake/, and deletes a
+job's outputs before the job starts. So the rules follow three conventions:
+
+- Inputs come from `Run`, which marks them `ancient`: they order jobs, but never start one.
+- A job that is due has plan.json as an ordinary input instead, and `expand`, which writes that, is
+  forced to run, as by --forcerun.
+- Outputs that hold numbers are marked `update`, so they are not deleted. A job that Snakemake
+  starts for a reason of its own finds them right, and leaves them alone.
+"""
 
 from __future__ import annotations
 
 import math
+import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from itertools import chain
+from logging import Logger
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+from snakemake.io import IOFile, ancient
 
 from perp.errors import PerpError
-from perp.files import digest, slug
-from perp.pipeline import provenance
-from perp.pipeline.study import Study
+from perp.pipeline import preflight, progress
+from perp.pipeline.expand import Expansion, postdated
+from perp.pipeline.manifest import ESTIMATES, MANIFEST
+from perp.pipeline.notice import notice
+from perp.pipeline.plan import PLAN, RECEIPTS, Plan, stored_key
+from perp.pipeline.planning import Planning
+from perp.pipeline.study import RESULTS, Study
 
-# Each has a function in `report.figures.model` and a caption in workflow/report.
-MODEL_FIGURES = ("estimates", "cv", "cost", "steps", "asymptote")
-# The section of the HTML report for each figure and table.
-CATEGORIES = {
-    "estimates": "Estimates",
-    "audit": "Audit",
-    **dict.fromkeys(("cv", "cost", "steps"), "Efficiency"),
-    **dict.fromkeys(("asymptote", "constants"), "Power law and constants"),
-    **dict.fromkeys(("coverage", "truncation"), "Coverage and bias"),
-    "brownian": "Brownian example",
-    "provenance": "Provenance",
-}
+AnyStudy = TypeVar("AnyStudy", bound=Study)
+RETRY_GROWTH = 1.5  # of a job's time and memory, at each attempt
 
 
-def load(workflow: Any, config: Mapping[str, Any], config_file: str | None, logger: Any) -> Study:
-    """The study. A bad config ends the run here, with its cause and no traceback."""
-    try:
-        study = Study(config, _find(config_file, workflow.basedir) if config_file else None)
-        if workflow.is_main_process:
-            from perp.pipeline import preflight
+class Run(Generic[AnyStudy]):
+    """One invocation of Snakemake. A bad config ends it here, with its cause and no traceback."""
 
-            for notice in preflight.check(study, workflow.resource_settings.cores):
-                logger.warning(notice)
-    except PerpError as error:
-        print(f"perp: {error}", file=sys.stderr)
-        raise SystemExit(2) from None
-    return study
+    def __init__(
+        self,
+        kind: type[AnyStudy],
+        workflow: Any,
+        config: Mapping[str, Any],
+        config_file: str | None,
+        logger: Logger,
+    ) -> None:
+        self._workflow = workflow
+        self.planning: Planning | None = None  # a cluster job decides nothing
+        # Snakemake puts a module's `prefix` before the paths in rules.
+        results = Path(workflow.modifier.path_modifier.replace_prefix(str(RESULTS), "output"))
+        try:
+            file = _find(config_file, workflow.basedir) if config_file else None
+            self.study = kind(config, file, results)
+            if workflow.is_main_process:
+                self.planning = Planning(self.study)
+                preflight.check(self.planning)
+                for line in notice(self.planning, workflow.resource_settings.cores):
+                    logger.warning(line)
+        except (PerpError, OSError) as error:
+            print(f"perp: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
+        self.folder = str(RESULTS / self.study.run)
+        shown = workflow.output_settings
+        if (
+            self.planning
+            and self.study.settings.log == "brief"
+            and not (shown.dryrun or shown.verbose)
+        ):
+            progress.shorten(logger)
+
+    @cached_property
+    def plan(self) -> Plan:
+        return self.planning.plan if self.planning else Plan.read(self.study.folder / PLAN)
+
+    def expansion(self) -> Expansion | None:
+        return Expansion.of(self.planning) if self.planning else None
+
+    def paths(self, names: Iterable[str]) -> list[str]:
+        return [f"{self.folder}/{name}" for name in names]
+
+    def task_inputs(self, name: str) -> Callable[[Any], list[str]]:
+        """The input function of a task's rule. `name` may hold wildcards."""
+
+        def inputs(wildcards: Any) -> list[str]:
+            task = self.plan.tasks[name.format(**wildcards)]
+            return self._inputs(task.inputs, self.is_due(task.name))
+
+        return inputs
+
+    def shard_inputs(self, wildcards: Any) -> list[str]:
+        """The input function of the rule that simulates."""
+        return self._inputs([], wildcards.job in self.plan.jobs)
+
+    def record_inputs(self, wildcards: Any) -> list[str]:
+        """The input function of the rule that aggregates."""
+        if self.plan.record:
+            return self._inputs([f"{RECEIPTS}/{job}" for job in self.plan.jobs], due=True)
+        # Snakemake would take any other list than last time's for a reason to run.
+        receipts = sorted(self.study.folder.glob(f"{RECEIPTS}/*"))
+        return self._inputs([f"{RECEIPTS}/{path.name}" for path in receipts], due=False)
+
+    def is_due(self, task: str) -> bool:
+        return self.planning is not None and any(task == each.name for each in self.planning.due)
+
+    def has_finished(self, task: str) -> bool:
+        """Whether the task is up to date now that the jobs have run."""
+        return all(each.name != task for each in Planning(self.study).due)
+
+    def forget_first_release(self) -> None:
+        """Drop what Snakemake remembers of perp 0.1.0's rules, or it would run their heirs."""
+        planning = self.planning
+        if planning and planning.adopted:
+            outputs = [
+                self.study.tasks[n].outputs for n in planning.adopted if n in self.study.tasks
+            ]
+            for name in chain([ESTIMATES, MANIFEST], *outputs):
+                self._workflow.persistence.cleanup_metadata(IOFile(str(self.study.folder / name)))
+
+    @cached_property
+    def _plan_is_outdated(self) -> bool:
+        folder = self.study.folder
+        return stored_key(folder) != self.plan.key or any(
+            postdated(folder, self.plan.tasks.values())
+        )
+
+    def _inputs(self, names: list[str], due: bool) -> list[str]:
+        if self.planning and (due or self._plan_is_outdated):
+            # Input functions run while the DAG is built, before Snakemake asks what is up to date.
+            self._workflow.dag.forcefiles.add(str(self.study.folder / PLAN))
+        plan, *others = self.paths([PLAN, *names])
+        return [plan if due else ancient(plan), *map(ancient, others)]
+
+    def task_minutes(self, name: str) -> Callable[[Any, int], int]:
+        """A task's time limit: five minutes, and five times the guess of what it needs."""
+        return lambda wildcards, attempt: grown(
+            5 + 5 * self.plan.tasks[name.format(**wildcards)].seconds / 60, attempt
+        )
 
 
 def _find(name: str, basedir: object) -> Path | None:
@@ -47,57 +146,14 @@ def _find(name: str, basedir: object) -> Path | None:
     return next((path for path in (Path(name), Path(str(basedir), name)) if path.exists()), None)
 
 
-def code(*parts: str) -> str:
-    """A digest of the numerical code, and of these further parts of the package."""
-    return provenance.code_digest(*provenance.SAMPLING, *parts)
+def job(module: str) -> Callable[[Any, Any], str]:
+    """A param: the command that runs this module on plan.json, every job's first input.
 
-
-def names(study: Study, having: str = "name") -> dict[str, str]:
-    """The experiments that have this key, by slug."""
-    return {slug(each.name): each.name for each in study.experiments if getattr(each, having)}
-
-
-def tables(study: Study) -> list[str]:
-    own = [f"{slug(each.name)}_{method}" for each in study.experiments for method in each.methods]
-    return [*own, "audit", "constants", "macros", "coverage", "brownian"]
-
-
-def shared_tables(study: Study) -> list[str]:
-    """The report's pages that are not of one model."""
-    optional = {"coverage": names(study, "coverage"), "brownian": study.settings.brownian.enabled}
-    return [
-        "audit",
-        "constants",
-        "provenance",
-        *(name for name, wanted in optional.items() if wanted),
-    ]
-
-
-def inert(label: str) -> str:
-    """A report's label. A zero-width space keeps it from being read as a wildcard or as HTML."""
-    return label.replace("{", "{\u200b").replace("<", "<\u200b")
-
-
-def style(study: Study) -> dict[str, Any]:
-    return study.settings.figures.model_dump(exclude={"formats"})
-
-
-def stamp(study: Study, name: str, kind: str) -> str:
-    """A file named for the code and style that drew something.
-
-    Snakemake remembers params only for files that it made itself, not for those in a fresh clone.
+    Snakemake does not remember a param that takes `input`, so a new interpreter reruns nothing.
     """
-    drawn = provenance.code_digest(f"report/{kind}", "report/data.py")
-    key = digest([drawn, style(study) if kind == "figures" else None])
-    return f"{study.folder}/.drawn/{name}.{key[:12]}"
+    return lambda wildcards, input: shlex.join([sys.executable, "-P", "-m", module, str(input[0])])
 
 
 def grown(amount: float, attempt: int) -> int:
-    """A resource, with half as much again for each retry."""
-    return math.ceil(amount * 1.5 ** (attempt - 1))
-
-
-def trial_minutes(asked: dict[str, Any], attempt: int) -> int:
-    counts = asked["samples"]
-    replicates = asked["seeds"] * sum(counts) if "seeds" in asked else counts * len(asked["n_star"])
-    return grown(5 + replicates * (1e-4 if "seeds" in asked else 3e-6) / 60, attempt)
+    """A resource, with more for each retry."""
+    return math.ceil(amount * RETRY_GROWTH ** (attempt - 1))

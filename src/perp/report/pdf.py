@@ -9,12 +9,13 @@ from pathlib import Path
 
 from perp.errors import PerpError
 from perp.files import write_whole
+from perp.pipeline.job import task_main
 
 
-def compile_pdf(source: str, output: str) -> None:
+def compile_pdf(folder: Path) -> None:
     if shutil.which("pdflatex") is None:
         raise PerpError("the PDF needs pdflatex. On Debian, install texlive-latex-recommended.")
-    path = Path(source)
+    path = folder / "appendix.tex"
     with tempfile.TemporaryDirectory() as scratch:
         options = [
             "-interaction=nonstopmode",
@@ -28,5 +29,9 @@ def compile_pdf(source: str, output: str) -> None:
         transcript = done.stdout.decode(errors="replace")
         print(transcript)
         if done.returncode:
-            raise PerpError(f"pdflatex failed on {source}:\n{transcript[-600:]}")
-        write_whole(output, (Path(scratch) / path.with_suffix(".pdf").name).read_bytes())
+            raise PerpError(f"pdflatex failed on {path}:\n{transcript[-600:]}")
+        write_whole(folder / "appendix.pdf", Path(scratch, "appendix.pdf").read_bytes())
+
+
+if __name__ == "__main__":
+    task_main(compile_pdf)

@@ -1,4 +1,6 @@
-"""What a run works out beside its cells: audit, Brownian example, constants, coverage, truncation.
+"""What a run works out beside its cells. Each study writes CSV files, which `report` draws.
 
-Each module writes CSV files for `report` to draw. Start at `theory`, which needs no simulation.
+Start at `study`, which lists them as tasks; `settings` has their keys. `theory` and `audit` need no
+simulation. `coverage`, `truncation` and `c_delta` put a sampler on `trial` against the solver, and
+`brownian` is the paper's example of an infinite variance.
 """

@@ -7,29 +7,32 @@ rare-event simulation for perpetuities", Stochastic Processes and their Applicat
 
 from __future__ import annotations
 
-import csv
+from collections.abc import Container, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from perp.files import plain_text, write_csv
+from perp.files import write_csv
 from perp.pipeline import manifest
-from perp.pipeline.cells import Source
+from perp.pipeline.cells import Place
+from perp.pipeline.job import task_main
+from perp.pipeline.record import read_rows
+from perp.pipeline.sources import Source
 
 _STARTS = {"": "truth", "two": "truth_other_start", "stationary": "truth_stationary"}
+_PRINTED = {
+    "published": "estimate",
+    "published_cv": "cv",
+    "published_ci_low": "ci_low",
+    "published_ci_high": "ci_high",
+}
+_OURS = ("estimate", "std_error", "ci_low", "ci_high", "reliable")
 COLUMNS = [
     "model",
     "delta",
     "method",
-    "published",
-    "published_cv",
-    "published_ci_low",
-    "published_ci_high",
-    "estimate",
-    "std_error",
-    "ci_low",
-    "ci_high",
-    "reliable",
+    *_PRINTED,
+    *_OURS,
     "truth",
     "published_covers",
     "covers",
@@ -59,9 +62,16 @@ def _paper_models() -> dict[str, dict[str, Any]]:
     return models | {"markov": {"kind": "perpetuity", **chain}}
 
 
-def _rows(path: str | Path) -> list[dict[str, str]]:
-    with open(path, encoding="utf-8", newline="") as stream:
-        return [{**row, "model": plain_text(row["model"])} for row in csv.DictReader(stream)]
+def _place(row: dict[str, str]) -> Place:
+    return row["model"], float(row["delta"]), row["method"]
+
+
+def published(sources: Mapping[str, Source], places: Container[Place]) -> list[dict[str, str]]:
+    """The printed cells that a run has too, under the paper's name and with the paper's model."""
+    models = _paper_models().items()
+    same = {name for name, m in models if name in sources and sources[name].key == Source(m).key}
+    printed = read_rows(Path(__file__).with_name("published.csv"))
+    return [row for row in printed if row["model"] in same and _place(row) in places]
 
 
 def printed_covers(low: str, high: str, truth: float) -> bool | None:
@@ -72,27 +82,21 @@ def printed_covers(low: str, high: str, truth: float) -> bool | None:
     return float(low) - slack[0] <= truth <= float(high) + slack[1]
 
 
-def write_audit(estimates: str, truth: str, manifest_path: str, output: str) -> None:
-    """One row for each published cell that the run has, under the paper's name and model."""
-    sources = manifest.read(Path(manifest_path)).sources
-    same = {
-        n
-        for n, model in _paper_models().items()
-        if n in sources and sources[n].key == Source(model).key
-    }
-    ours = {(row["model"], float(row["delta"]), row["method"]): row for row in _rows(estimates)}
+def write_audit(folder: Path) -> None:
+    ours = {_place(row): row for row in read_rows(folder / manifest.ESTIMATES)}
     truths = {
-        (row["model"], float(row["delta"]), row["start"]): row["truth"] for row in _rows(truth)
+        (row["model"], float(row["delta"]), row["start"]): row["truth"]
+        for row in read_rows(folder / "truth.csv")
     }
     rows = []
-    for printed in _rows(Path(__file__).with_name("published.csv")):
-        name, delta, method = printed["model"], float(printed["delta"]), printed["method"]
-        if name not in same or (name, delta, method) not in ours:
-            continue
+    for printed in published(manifest.read(folder / manifest.MANIFEST).sources, ours):
+        name, delta, method = place = _place(printed)
         row: dict[str, Any] = {"model": name, "delta": delta, "method": method}
-        for column, key in zip(COLUMNS[3:7], ("estimate", "cv", "ci_low", "ci_high"), strict=True):
-            row[column] = float(printed[key]) if printed[key] else None
-        row |= {key: ours[name, delta, method][key] for key in COLUMNS[7:12]}
+        row |= {
+            column: float(printed[key]) if printed[key] else None
+            for column, key in _PRINTED.items()
+        }
+        row |= {key: ours[place][key] for key in _OURS}
         for start, column in _STARTS.items():
             if value := truths.get((name, delta, start)):
                 row[column] = float(value)
@@ -100,4 +104,8 @@ def write_audit(estimates: str, truth: str, manifest_path: str, output: str) -> 
                 row[column.replace("truth", "published_covers")] = covers
         row["covers"] = float(row["ci_low"]) <= row["truth"] <= float(row["ci_high"])
         rows.append(row)
-    write_csv(output, COLUMNS, rows)
+    write_csv(folder / "audit.csv", COLUMNS, rows)
+
+
+if __name__ == "__main__":
+    task_main(write_audit)

@@ -14,10 +14,12 @@ from perp.report.data import label
 from perp.report.figures.style import GREY, PALETTE, SCREEN, drawing, legend, literal, look
 
 if TYPE_CHECKING:
-    import perp
+    from perp.api import paths as simulated
+    from perp.models.model import Model
+    from perp.result import Result
 
 
-def draw_tail(results: Sequence[perp.Result], curve: Sequence[perp.Result], path: Path) -> None:
+def draw_tail(results: Sequence[Result], curve: Sequence[Result], path: Path) -> None:
     with drawing([path], SCREEN, 0.7) as figure:
         axes = figure.subplots()
         seen = [r for r in curve if r.estimate > 0]
@@ -44,7 +46,7 @@ def draw_tail(results: Sequence[perp.Result], curve: Sequence[perp.Result], path
 
 
 def draw_paths(
-    paths: Sequence[perp.Path], model: perp.Model, level: float, backward: bool, file: Path
+    paths: Sequence[simulated.Path], model: Model, level: float, backward: bool, file: Path
 ) -> None:
     """The product of the discounts, coloured by regime, above the partial sums that it drives."""
     regimes = 1 < len(model.states) <= len(PALETTE)

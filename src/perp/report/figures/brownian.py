@@ -1,78 +1,68 @@
-"""The Brownian example: running means, running second moments, and the weights' tails."""
+"""The Brownian example: the naive sampler beside the modified one."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from perp.report import data
-from perp.report.figures.style import Style, drawing, legend, look
+from perp.report.data import Results
+from perp.report.figures.style import legend, look, reshape
 
-
-def draw_brownian(running: str, tails: str, paths: Sequence[str], style: Style) -> None:
-    groups, weights = data.read(running).groupby(["sampler", "mu"], sort=False), data.read(tails)
-    with drawing(paths, style, 0.8, span=2) as figure:
-        panels = figure.subplots(3, len(groups), sharey="row", squeeze=False)
-        for column, ((sampler, mu), runs) in zip(panels.T, groups, strict=True):
-            method = "naive" if sampler == "exact" else sampler
-            colour = look(method)["color"]
-            _running(
-                column[0],
-                column[1],
-                runs[runs["samples"] >= min(100, runs["samples"].max() / 3)],
-                colour,
-            )
-            tail = weights[(weights["sampler"] == sampler) & (weights["mu"] == mu)]
-            _tail(column[2], tail, colour, 1 + 1 / (2 * mu) if method == "naive" else None)
-            time = "exact" if sampler == "exact" else "grid"
-            column[0].set_title(f"{data.label(method)}\n{time}, $\\mu$ = {mu:g}")
-        names = ("mean / truth", "mean square / truth$^2$", "P(weight > $w$)")
-        for axes, name in zip(panels[:, 0], names, strict=True):
-            axes.set_ylabel(name)
-        legend(figure, *panels[:, 0], columns=3)
+TITLE = "The Brownian example"
+CAPTION = (
+    "The example of section 3.2, in independent runs. From μ = 1/2 on, the naive sampler's mean "
+    "square grows without limit, while the modified sampler's approaches the dashed line. The "
+    "last row shows why: the variance is finite only if this curve falls. At μ = 1.25 it falls "
+    "late and slowly, so a million replicates do not reach the limit."
+)
+# Each sampler of studies/brownian.csv: its clock, its method, and its name here.
+_SAMPLERS = {
+    "exact": ("exact", "naive", "naive"),
+    "exact_modified": ("exact", "state_independent", "modified"),
+    "naive": ("grid", "naive", "naive"),
+    "state_independent": ("grid", "state_independent", "modified"),
+}
 
 
-def _running(mean: Axes, moment: Axes, runs: pd.DataFrame, colour: str) -> None:
+def draw(figure: Figure, results: Results) -> None:
+    running, tails = results.study("brownian"), results.study("brownian_tails")
+    running = running[running["samples"] >= min(100, running["samples"].max() / 3)]
+    groups = running.groupby(["sampler", "mu"], sort=False)
+    settings = list(dict.fromkeys((_SAMPLERS[sampler][0], mu) for (sampler, mu), _ in groups))
+    reshape(figure, 0.72, columns=2)
+    panels = figure.subplots(3, len(settings), sharey="row", squeeze=False)
+    for (sampler, mu), runs in groups:
+        clock, method, name = _SAMPLERS[sampler]
+        mean, square, tail = panels[:, settings.index((clock, mu))]
+        mean.set_title(rf"$\mu$ = {mu:g}, {clock}")
+        _running(mean, square, runs, method)
+        points = tails[(tails["sampler"] == sampler) & (tails["mu"] == mu)]
+        height = points["weight"] ** 2 * points["survival"]
+        tail.loglog(points["weight"], height, markersize=2, label=name, **look(method, line=False))
+        tail.set_xlabel("weight $w$ / truth")
+    names = ("mean / truth", "mean square / truth$^2$", "$w^2$ P(weight > $w$)")
+    for axes, name in zip(panels[:, 0], names, strict=True):
+        axes.set_ylabel(name)
+    legend(figure, *panels[::-1, 0], columns=4)
+
+
+def _running(mean: Axes, square: Axes, runs: pd.DataFrame, method: str) -> None:
+    """The naive sampler's lines are thinner and paler, so that the two differ in grey too."""
+    line = {"color": look(method)["color"], "linewidth": 0.6 if method == "naive" else 0.9}
     for _, run in runs.groupby("repeat"):
-        mean.plot(run["samples"], run["mean"], color=colour, linewidth=0.7)
-        moment.plot(
-            run["samples"],
-            run["second_moment"].where(run["second_moment"] > 0),
-            color=colour,
-            linewidth=0.7,
-        )
-    mean.axhline(1, color="black", linewidth=0.6, label="true value")
+        mean.plot(run["samples"], run["mean"], **line)
+        square.plot(run["samples"], run["second_moment"].where(run["second_moment"] > 0), **line)
+    mean.axhline(1, color="black", linewidth=0.5, label="true mean")
     limit = runs["true_second_moment"].iloc[0]
-    if np.isfinite(limit):
-        moment.axhline(limit, color="black", linewidth=0.6)
+    if method != "naive" and np.isfinite(limit):
+        square.axhline(
+            limit,
+            color="black",
+            linestyle="--",
+            linewidth=0.7,
+            label="modified sampler's true mean square",
+        )
     mean.set(xscale="log", ylim=(0.4, 1.6), xlabel="replicates")
-    moment.set(xscale="log", yscale="log", xlabel="replicates")
-
-
-def _tail(axes: Axes, tail: pd.DataFrame, colour: str, index: float | None) -> None:
-    axes.loglog(tail["weight"], tail["survival"], ".", color=colour, markersize=2)
-    if index is not None:
-        steady = tail.sort_values("survival").iloc[len(tail) // 3 :]
-        height = np.median(np.log(steady["survival"]) + index * np.log(steady["weight"]))
-        ends = np.array([tail["weight"].min(), tail["weight"].max()])
-        axes.plot(
-            ends,
-            np.exp(height) * ends**-index,
-            "k--",
-            linewidth=0.6,
-            label=r"Pareto tail of index $1+1/\theta_*$",
-        )
-        axes.text(
-            0.97,
-            0.95,
-            f"index {index:g}",
-            ha="right",
-            va="top",
-            transform=axes.transAxes,
-            fontsize="small",
-        )
-    axes.set_xlabel("$w$ / truth")
-    axes.tick_params(which="minor", labelbottom=False)
+    square.set(xscale="log", yscale="log", xlabel="replicates")

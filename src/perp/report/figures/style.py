@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import io
+import textwrap
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,11 +18,14 @@ from matplotlib.figure import Figure
 
 from perp.files import write_whole
 from perp.methods import METHODS
+from perp.report.figures.fonts import fall_back
 
 Style = Mapping[str, Any]  # width, font and font_size
 SCREEN: Style = {"width": 5.5, "font": "DejaVu Sans", "font_size": 9}
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#666666"
+DELTA = r"$\Delta$"
+_LETTER_WIDTH = 0.58  # of an average letter, over the font's size
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 
 
@@ -35,10 +40,8 @@ def literal(name: str) -> str:
 
 
 @contextmanager
-def drawing(
-    paths: Sequence[str | Path], style: Style, aspect: float = 0.78, span: float = 1
-) -> Iterator[Figure]:
-    """A figure `span` columns wide, saved to each path on leaving."""
+def drawing(paths: Sequence[str | Path], style: Style, aspect: float = 0.85) -> Iterator[Figure]:
+    """A figure one column wide and `aspect` times as high, saved to each path on leaving."""
     size, family = style["font_size"], style["font"]
     settings: Any = {
         "font.family": family,
@@ -62,12 +65,14 @@ def drawing(
         "svg.hashsalt": "perp",
         "savefig.dpi": 200,
     }
-    with mpl.style.context("default"), mpl.rc_context(settings):
-        width = style["width"] * span
+    with mpl.style.context("default"), mpl.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `fall_back` says so, once
+        width = style["width"]
         figure = Figure((width, width * aspect), layout="constrained")
         yield figure
         for axes in figure.axes:
             _label_short_log_axis(axes)
+        fall_back(figure, family)
         # Lay out once, so that a file does not depend on which formats were saved before it.
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
@@ -75,6 +80,19 @@ def drawing(
             kind, content = path.suffix[1:].lower(), io.BytesIO()
             figure.savefig(content, format=kind, metadata=_UNDATED[kind])
             write_whole(path, content.getvalue())
+
+
+def reshape(figure: Figure, aspect: float, columns: float = 1) -> None:
+    """Make a new figure this many columns wide, and `aspect` times as high."""
+    width = figure.get_figwidth() * columns
+    figure.set_size_inches(width, width * aspect)
+
+
+def heading(figure: Figure, title: str) -> None:
+    """A user's text above the figure, in lines that fit its width."""
+    letters = figure.get_figwidth() * 72 / (_LETTER_WIDTH * mpl.rcParams["font.size"])
+    lines = textwrap.wrap(title.replace(" = ", "\xa0=\xa0"), max(int(letters), 10))
+    figure.suptitle("\n".join(lines), parse_math=False)
 
 
 def _label_short_log_axis(axes: Axes) -> None:

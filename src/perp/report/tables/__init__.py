@@ -1,1 +1,5 @@
-"""Each table as LaTeX that needs no package, and as HTML for the report."""
+"""Each table as LaTeX that needs no package, and as HTML for the report.
+
+Start at `document`, the job that writes them all. `appendix` gathers them with the figures into a
+document, `markup` is text that can be written either way, and each other file has a kind of table.
+"""

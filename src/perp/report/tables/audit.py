@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -22,7 +23,7 @@ def _delta(value: float) -> Markup:
     return maths(shown.tex, shown.html)
 
 
-def audit_tables(audit: pd.DataFrame) -> list[Table]:
+def audit_tables(audit: pd.DataFrame, titles: Mapping[str, str]) -> list[Table]:
     """A table for each model, so that each fits on a page, and one for the other starts."""
     tables, delta = [], maths(r"\Delta", "Δ")
     for name, cells in audit.groupby("model", sort=False):
@@ -45,7 +46,7 @@ def audit_tables(audit: pd.DataFrame) -> list[Table]:
         notes = [] if cells["reliable"].all() else [DAGGER + "Not reliable."]
         tables.append(
             Table(
-                f"Audit of {name}: does each 95% interval cover the truth?",
+                f"{titles[name]}: does each 95% interval cover the truth?",
                 "ll|c|cc|cc",
                 header,
                 rows,

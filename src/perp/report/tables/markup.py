@@ -31,30 +31,15 @@ _ACCENTS = {
     "\u030c": "v",
     "\u0327": "c",
 }
-_GREEK = dict(
-    zip(
-        "αβγδεθλμνρστφψωΔ",
-        [
-            "alpha",
-            "beta",
-            "gamma",
-            "delta",
-            "epsilon",
-            "theta",
-            "lambda",
-            "mu",
-            "nu",
-            "rho",
-            "sigma",
-            "tau",
-            "phi",
-            "psi",
-            "omega",
-            "Delta",
-        ],
-        strict=True,
-    )
-)
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
+_SYMBOLS = {letter: rf"\{name}" for letter, name in _GREEK.items()}
+_SYMBOLS |= {letter.upper(): rf"\{_GREEK[letter].title()}" for letter in "γδθλξπσφψω"}
+_SYMBOLS |= {"∼": r"\sim", "±": r"\pm", "×": r"\times", "−": "-", "≤": r"\le", "≥": r"\ge"}
+_SYMBOLS |= {digit: f"{{}}_{index}" for index, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+_ROW_HEIGHT = 1.3  # times LaTeX's own, which lets exponents touch the rules
 
 
 @dataclass(frozen=True)
@@ -73,8 +58,8 @@ Row = list[Markup | str]
 def _character(character: str) -> str:
     if character in _SPECIAL or character.isascii():
         return _SPECIAL.get(character, character)
-    if character in _GREEK:
-        return rf"$\{_GREEK[character]}$"
+    if character in _SYMBOLS:
+        return f"${_SYMBOLS[character]}$"
     letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
@@ -89,6 +74,14 @@ def text(words: Markup | str) -> Markup:
     if "--" not in words:
         tex = tex.replace("-{}", "-")
     return Markup(tex, html.escape(words))
+
+
+def prose(words: str) -> Markup:
+    """Our own text, in which θ*, n* and c_Δ are symbols."""
+    plain = text(words)
+    tex = plain.tex.replace(r"$\theta${*}", r"$\theta_*$").replace("n{*}", "$n_*$")
+    tex = tex.replace(r"c\_$\Delta$", r"$c_\Delta$")
+    return Markup(tex, plain.html.replace("c_Δ", "c<sub>Δ</sub>"))
 
 
 def maths(tex: str, shown: str) -> Markup:
@@ -155,24 +148,23 @@ class Table:
     rows: Sequence[Sequence[Markup | str] | None]  # None draws a rule
     notes: Sequence[Markup | str] = field(default_factory=list)
 
-    def tex(self) -> str:
+    def tex(self, bare: bool = False) -> str:
+        """A `bare` table leaves its title and notes to the document that holds it."""
+
         def line(cells: Sequence[Markup | str]) -> str:
             return " & ".join(text(cell).tex for cell in cells) + r"\\"
 
         def across(content: str, side: str = "c") -> str:
             return rf"\multicolumn{{{len(self.header)}}}{{{side}}}{{{content}}}\\"
 
-        lines = [
-            rf"\begin{{tabular}}[c]{{{self.columns}}}",
-            across(text(self.title).tex),
-            across(""),
-        ]
-        lines += [
-            line(self.header) + r"\hline",
-            *(line(row) if row else r"\hline" for row in self.rows),
-        ]
-        lines += [across(rf"\footnotesize {text(note).tex}", "l") for note in self.notes]
-        return "\n".join([*lines, r"\end{tabular}", ""])
+        lines = [line(self.header) + r"\hline", *(line(r) if r else r"\hline" for r in self.rows)]
+        if not bare:
+            notes = [across(rf"\footnotesize {text(note).tex}", "l") for note in self.notes]
+            lines = [across(text(self.title).tex), *lines, *notes]
+        start = rf"{{\renewcommand{{\arraystretch}}{{{_ROW_HEIGHT}}}%"
+        return "\n".join(
+            [start, rf"\begin{{tabular}}[c]{{{self.columns}}}", *lines, r"\end{tabular}}", ""]
+        )
 
     def html(self) -> str:
         def line(cells: Sequence[Markup | str], tag: str) -> str:

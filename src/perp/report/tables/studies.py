@@ -8,13 +8,20 @@ from perp.report.data import label
 from perp.report.tables.estimates import delta_label
 from perp.report.tables.markup import Markup, Row, Table, maths, number, scientific, text
 
+_BROWNIAN = {
+    "exact": "naive, exact",
+    "exact_modified": "modified, exact",
+    "naive": "naive, grid",
+    "state_independent": "modified, grid",
+}
+
 
 def _percent(value: float, error: float, places: int = 1) -> Markup:
     shown, doubt = f"{100 * value:.{places}f}", f"{100 * error:.{places}f}"
     return maths(rf"{shown}\pm{doubt}", f"{shown} ± {doubt}")
 
 
-def coverage_table(name: str, summary: pd.DataFrame) -> Table:
+def coverage_table(model: str, summary: pd.DataFrame) -> Table:
     rows = [
         [label(row["method"]), f"{row['samples']:,}"]
         + [_percent(row[c], row[f"{c}_error"]) for c in ("coverage", "reliable", "misleading")]
@@ -28,7 +35,9 @@ def coverage_table(name: str, summary: pd.DataFrame) -> Table:
         for _, row in summary.iterrows()
     ]
     first = summary.iloc[0]
-    title = text(f"Coverage over {first['seeds']:,} seeds: {name}, ") + delta_label(first["delta"])
+    title = text(f"{model}: coverage over {first['seeds']:,} seeds at ") + delta_label(
+        first["delta"]
+    )
     header = ["Method", "Replicates", "Covers", "Reliable", "Misleading", "Bias"]
     notes = [
         "Per cent, with Monte Carlo errors. Misleading: marked reliable, yet misses the truth."
@@ -43,7 +52,7 @@ def brownian_table(running: pd.DataFrame) -> Table:
         first = runs.iloc[0]
         rows.append(
             [
-                "naive, exact" if sampler == "exact" else f"{label(sampler)}, grid",
+                _BROWNIAN[sampler],
                 f"{mu:g}",
                 scientific(first["truth"], 4),
                 *(
@@ -56,4 +65,4 @@ def brownian_table(running: pd.DataFrame) -> Table:
     header: Row = ["Sampler", maths(r"\mu", "μ"), "Truth", "Mean", "Second moment", "Its limit"]
     repeats, samples = last["repeat"].nunique(), last["samples"].iloc[0]
     note = f"In units of the truth; the range over {repeats} runs of {samples:,} replicates."
-    return Table("The Brownian example", "lc|c|ccc", header, rows, [note])
+    return Table("Where the runs of the Brownian example end", "lc|c|ccc", header, rows, [note])

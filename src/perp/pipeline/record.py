@@ -1,0 +1,122 @@
+"""The record of a finished run: its manifest, and the rows of estimates.csv that it vouches for.
+
+A cell in a record needs no other file to count as finished, and its row is carried into later
+records as it stands. So its numbers outlive its shards, and the code that made them.
+"""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from perp.errors import PerpError
+from perp.files import digest, plain_text
+from perp.pipeline import saved
+from perp.pipeline.cells import Shard, budget_of
+from perp.pipeline.manifest import ESTIMATES, CellRecord, Manifest
+from perp.pipeline.study import Study
+
+# A counted cell's time varies from run to run, so it is held to a budget only beyond this factor.
+_TIME_SLACK = 1.2
+
+
+@dataclass(frozen=True)
+class FinishedCell:
+    record: CellRecord
+    row: dict[str, str]
+
+    def answers(self, shards: list[Shard]) -> bool:
+        """Whether it is what these shards of the same cell would give."""
+        record, budget = self.record, budget_of(shards)
+        if not record.count:  # it was solved, which no budget changes
+            return not any(shard.block_size for shard in shards)
+        if not self.shares_streams(shards):
+            return False
+        if budget is not None:
+            return math.isclose(record.budget or 0, budget)
+        return record.samples == [shard.samples for shard in shards] and all(
+            shard.block_size in (None, size)
+            for shard, size in zip(shards, record.block_size, strict=True)
+        )
+
+    @property
+    def has_whole_blocks(self) -> bool:
+        pairs = zip(self.record.block_size, self.record.samples, strict=False)
+        return any(count >= (size or 1) for size, counts in pairs for count in counts)
+
+    def shares_streams(self, shards: list[Shard]) -> bool:
+        return list(map(len, self.record.samples)) == [shard.workers for shard in shards]
+
+
+def parse_rows(table: str) -> list[dict[str, str]]:
+    rows = csv.DictReader(io.StringIO(table), strict=True)
+    return [{str(key): plain_text(str(cell)) for key, cell in row.items()} for row in rows]
+
+
+def read_rows(path: Path) -> list[dict[str, str]]:
+    """The rows of a CSV file as text, or none if it is missing or damaged."""
+    try:
+        return parse_rows(path.read_text(encoding="utf-8"))
+    except (FileNotFoundError, UnicodeError, csv.Error):
+        return []
+
+
+def rows_agree(manifest: Manifest, rows: list[dict[str, str]]) -> bool:
+    if manifest.rows not in (None, digest(rows)):
+        return False
+    try:
+        found = [(row["model"], float(row["estimate"]), int(row["samples"])) for row in rows]
+    except (KeyError, ValueError):
+        return False
+    return found == [(cell.model, cell.estimate, cell.count) for cell in manifest.cells]
+
+
+class Record:
+    def __init__(self, study: Study) -> None:
+        """`study` is the one that the manifest describes: see `Study.recorded_in`."""
+        assert study.original is not None
+        self.study, self.manifest = study, study.original
+        cells = [cell for each in study.experiments for cell in study.cells_of(each)]
+        self.keys = {cell.place: cell.key for cell in cells}
+        rows = read_rows(study.folder / ESTIMATES)
+        self.whole = rows_agree(self.manifest, rows)
+        self.from_first_release = self.manifest.rows is None
+        mixed_up = saved.mixed_up_by_first_release(cells) if self.from_first_release else set()
+        self.finished: dict[str, list[FinishedCell]] = {}  # by the cell's key
+        for cell, row in zip(self.manifest.cells, rows if self.whole else [], strict=False):
+            if cell.place in self.keys and cell.place not in mixed_up:
+                self.finished.setdefault(self.keys[cell.place], []).append(FinishedCell(cell, row))
+
+    def require_no_loss(self, study: Study) -> None:
+        """Refuse to replace a cell by one with a smaller budget, which is nearly always a slip."""
+        if self.manifest.replay and study.settings.replay:
+            return
+        by_place = {shards[0].cell.place: shards for shards in study.shards}
+        # A renamed cell is known by its key. Of several with one key, the largest is its heir.
+        by_size = sorted(study.shards, key=lambda shards: shards[0].expected_seconds)
+        by_key = {shards[0].cell.key: shards for shards in by_size}
+        for cell in self.manifest.cells:
+            shards = by_place.get(cell.place) or by_key.get(self.keys.get(cell.place, ""))
+            if shards and cell.count:
+                _require_as_long(cell, shards, study.folder)
+
+
+def _require_as_long(cell: CellRecord, shards: list[Shard], folder: Path) -> None:
+    seconds, count = budget_of(shards), sum(sum(shard.samples or []) for shard in shards)
+    if seconds is None:
+        smaller, size, key = count < cell.count, f"{count:,} samples", "samples"
+    else:
+        had = cell.budget or cell.seconds / _TIME_SLACK
+        smaller = seconds < had and not math.isclose(seconds, had)
+        size, key = f"{seconds:g} s", "budget"
+    if smaller:
+        raise PerpError(
+            f"{folder} holds a longer run: {cell.model} at Δ = {cell.delta:g} has {cell.count:,} "
+            f"samples from {cell.seconds:.3g} s, and this would replace it with {size}. Choose "
+            "another folder with `run=NAME`, or delete that one. To redraw its tables and "
+            "figures, add `redraw=true`.",
+            key,
+        )

@@ -1,0 +1,46 @@
+"""How Snakemake's HTML report labels each figure and table."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from perp.report.figures import FIGURES
+from perp.report.study import OPENING, PAGES, Item, Study, caption_file
+
+_PREFERRED = ("png", "svg", "pdf")  # the report shows a figure once, as an image if there is one
+
+
+def entries(study: Study) -> dict[str, dict[str, Any]]:
+    """For each file that the report shows, the arguments of Snakemake's `report`."""
+    shown = min(study.settings.figures.formats, key=_PREFERRED.index)
+    figures = {
+        f"figures/{item.stem}.{shown}": _entry(study, item, "figure", FIGURES[item.kind].section)
+        for item in study.figures
+    }
+    return figures | {
+        f"html/{item.stem}.html": _entry(study, item, "table", PAGES[item.kind][0])
+        for item in study.pages
+    }
+
+
+def opening(study: Study) -> str | None:
+    """The report's first page."""
+    return _located(study, OPENING)
+
+
+def _entry(study: Study, item: Item, of: str, section: str) -> dict[str, Any]:
+    title = "all" if item.model is None else study.titles[item.model]
+    # A zero-width space keeps a user's text from being read as a wildcard or as HTML.
+    inert = title.replace("{", "{\u200b").replace("<", "<\u200b")
+    return {
+        "caption": _located(study, caption_file(item.kind, of)),
+        "category": section,
+        "labels": {"model": inert, "item": f"{item.kind} {of}"},
+    }
+
+
+def _located(study: Study, name: str) -> str | None:
+    """None if the run was drawn without this file, as by perp 0.1.0."""
+    path = study.folder / name
+    drawn_without = (study.folder / "appendix.tex").exists() and not path.exists()
+    return None if drawn_without else str(path.absolute())

@@ -1,0 +1,37 @@
+"""The bias of the state-independent sampler, which stops n* steps after its tilt ends."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from perp.pipeline.job import task_main
+from perp.pipeline.shard import sampler_of, seed_of
+from perp.result import summarise
+from perp.studies.trial import TRUNCATION_STREAM, Trial, simulate
+
+
+def write_truncation(folder: Path, asked: dict[str, Any], cells: list[dict[str, Any]]) -> None:
+    trial, rows = Trial(folder, cells), []
+    for n_star in asked["n_star"]:
+        cell = replace(trial.cells[0], choices=trial.cells[0].choices | {"n_star": n_star})
+        sampler = sampler_of(cell, trial.model)
+        tally = simulate(sampler, asked["samples"], seed_of(cell, TRUNCATION_STREAM))
+        result = summarise(tally, sampler.traits, 0.0)
+        rows.append(
+            {
+                "delta": cell.delta,
+                "n_star": n_star,
+                "relative_bias": result.estimate / trial.truth - 1,
+                "std_error": result.std_error / trial.truth,
+                # The run's own estimate of what it lost, made without the truth.
+                "predicted": -tally.unscaled(tally.leftover) / tally.count / trial.truth,
+                "reliable": result.reliable,
+            }
+        )
+    trial.write("truncation", rows)
+
+
+if __name__ == "__main__":
+    task_main(write_truncation)
