@@ -20,13 +20,16 @@ import numpy as np
 from perp.arrays import Floats
 from perp.models.chain import Chain
 from perp.models.horizon import Horizon
-from perp.solver.linear import Mixing, Solve, solver_for
+from perp.solver.linear import MOST_DIRECT, Mixing, Solve, solver_for
 from perp.solver.mesh import Mesh, Shape
 from perp.solver.operator import Operator, Reach
 from perp.solver.rules import Rule
 
 _SPARSE_WORK = 1e8  # products of a horizon, from which on it pays to import sparse matrices
 _SPARSE_SHARE = 0.3  # of entries that are not 0, up to which those are faster
+# Work is counted in points read by an operator, about 0.1 µs each. These take as long as one:
+_ENTRIES_TO_A_POINT, _PRODUCTS_TO_A_POINT, _FLOPS_TO_A_POINT = 5, 120, 4000
+_STEP_ENTRIES = 30_000  # and a product of any size takes as long as this many entries more
 _CHECK_RATIO = 1.15  # between the numbers of terms at which a horizon's tails are inspected
 
 
@@ -51,6 +54,9 @@ class Equation:
         self.logs = shape.at_nodes(rule.order).reshape(stages, chain.size, -1)
         entered = np.asarray(chain.transition.any(axis=0))
         self.mixing = Mixing(chain.transition, self.logs[0], self.logs[-1])
+        size = self.logs.shape[-1]
+        # A count that follows the time taken, but is the same on every machine.
+        self.work = 0.0
         # For each state, its draws from the last to the first.
         self.draws: list[list[tuple[Any, Floats]]] = []
         for state, step in enumerate(chain.steps):
@@ -59,6 +65,7 @@ class Equation:
                 shapes = shape[stages - back - 1, state], shape[stages - back, state]
                 operator = Operator(law, mesh, shapes, rule, reach)
                 self.draws[-1].append((operator.matrix, operator.crossing))
+                self.work += operator.points + size**2 / _ENTRIES_TO_A_POINT
 
     def through(self, tails: Floats) -> Floats:
         """The tails at every stage, from those at the last."""
@@ -94,6 +101,7 @@ class Equation:
                 matrix = _without_dust(outer) @ _without_dust(matrix)
             matrices[state] = matrix * (horizon.lasting if horizon else 1.0)
         transition = self.chain.transition[:count, :count]
+        self.work += min(count * len(matrix), MOST_DIRECT) ** 3 / _FLOPS_TO_A_POINT
         return solver_for(Mixing(transition, *self.logs[[0, -1], :count]), matrices)
 
     def infinite(self) -> Floats:
@@ -109,6 +117,8 @@ class Equation:
             tails = self.sums(source, horizon.lasting)
         if horizon.last * tails.size * tails.shape[1] > _SPARSE_WORK:
             self.draws = [[(_sparse(m), crossing) for m, crossing in each] for each in self.draws]
+        entries = sum(matrix.size + _STEP_ENTRIES for each in self.draws for matrix, _ in each)
+        self.work += horizon.last * entries / _PRODUCTS_TO_A_POINT
         snapshots, due = [], 0.0
         if horizon.lasting:
             snapshots.append(Snapshot(self.through(tails), horizon.last))

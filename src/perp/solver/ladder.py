@@ -20,7 +20,8 @@ from perp.errors import MethodError
 from perp.laws.draw import Draw
 from perp.laws.measure import Measure
 from perp.models.chain import Chain
-from perp.solver.refine import refine, settled
+from perp.solver.outline import Outline
+from perp.solver.refine import refine
 from perp.solver.rules import MOST_PAIRS, Rule, varying_columns
 from perp.solver.solution import Solution
 from perp.solver.trial import Problem, Trial
@@ -28,6 +29,9 @@ from perp.solver.trial import Problem, Trial
 ACCEPTED = 1e-5  # a relative bound above which the solver declines, unless less is asked for
 _DEPTHS = (37.0, 110.0, 300.0, 700.0)  # minus the log of the least tail that each rung is made for
 _SETTLING = 20.0  # a power tail has settled once the log of the gap has risen by this much
+_MOST_WORK = 2.8e7  # of one ladder, for up to four states: about three seconds
+_DEEP_TOLERANCE = 1e-7  # below 1e-48, where a tail needs many panels, six digits will do
+_MARGIN = 8.0  # in logs: the last stretch of a tail feels the end of the mesh
 _HOPELESS = 3e-3  # a coarse trial this far out is not worth a fine one
 _HIGH_INDEX, _DEEPEST = 8, 20_000.0
 
@@ -84,7 +88,8 @@ class _Ladder:
             depths,
         )
         self._solutions: list[Solution] = []
-        self._last: Trial | None = None
+        self._outline: Outline | None = None
+        self._allowed = _MOST_WORK * max(chain.recurrent / 4, 1)
         self._stuck, self._lock = False, threading.Lock()
 
     def rung(self, number: int) -> Solution | None:
@@ -95,18 +100,28 @@ class _Ladder:
 
     def _climb(self) -> None:
         grade, depth = self.grade, self.depths[len(self._solutions)]
-        problem = Problem(self.analysis, self.absorbing, grade.tolerance, depth)
-        coarse = refine(problem, grade.coarse, self._last)
+        tolerance = max(grade.tolerance, _DEEP_TOLERANCE * (depth > _DEPTHS[1]))
+        problem = Problem(self.analysis, self.absorbing, tolerance, depth)
+        coarse, work = refine(problem, grade.coarse, self._outline, self._allowed)
         self._stuck = True
         if coarse is None or not np.max(coarse.errors * coarse.mesh.share) < _HOPELESS:
             return
-        fine = Trial(problem, coarse.mesh, coarse.shape_on(coarse.mesh), grade.fine)
+        fine = Trial(
+            problem, coarse.mesh, coarse.outline.shape_on(coarse.mesh, problem.lowest), grade.fine
+        )
         self._solutions.append(solution := Solution(coarse, fine))
+        self._allowed -= work + fine.equation.work
         # Going deeper cannot help a tail that is unresolved already, or that has settled.
         resolved = solution.ripples[-1] < max(ACCEPTED, 10 * grade.aim)
-        if resolved and not settled(fine) and len(self._solutions) < len(self.depths):
-            del coarse.equation  # its matrices are large, and only its shape is needed again
-            self._last, self._stuck = coarse, False
+        affordable = self._allowed > 3 * fine.equation.work
+        if (
+            resolved
+            and affordable
+            and not solution.settled
+            and len(self._solutions) < len(self.depths)
+        ):
+            kept = int(np.sum(fine.outline.starts > problem.negligible + _MARGIN)) - 1
+            self._outline, self._stuck = fine.outline.first(max(kept, 2)), False
 
 
 _ladder = lru_cache(maxsize=64)(_Ladder)
@@ -126,15 +141,14 @@ class Search:
     def __iter__(self) -> Iterator[Solution]:
         for grade in self.grades:
             ladder = _ladder(self.chain, self.absorbing, grade, _DEPTHS)
+            reached = False
             for number, depth in enumerate(ladder.depths):
-                solution = ladder.rung(number)
-                if solution is None:
+                if reached or (solution := ladder.rung(number)) is None:
                     break
                 yield solution
-                if depth >= self.depth:
-                    break
-            first = ladder.rung(0)
-            if first is None or first.ripples[-1] > 100 * grade.aim:
+                resolved = solution.ripples[-1] < 10 * grade.aim
+                reached = resolved and (depth >= self.depth or solution.settled)
+            if not reached:
                 return  # a finer grade would fail too, only later
 
 

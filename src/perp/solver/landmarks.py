@@ -126,7 +126,7 @@ def body(analysis: Cramer) -> Body:
         return vague
     mean = step.discount * step.reward / (1 - step.discount)
     variance = step.following(mean, 0)[1] / (1 - step.square)
-    if not 0 < variance < 1e300:
+    if not 0 < variance**0.5 < 100 * analysis.scale:  # or a heavy tail has swamped the variance
         return vague
     return Body(mean, variance**0.5, variance < (mean / 3) ** 2)
 
@@ -165,7 +165,7 @@ def first_mesh(analysis: Cramer, absorbing: bool, tolerance: float, depth: float
     edges = np.append(0, sizes if absorbing else [-sizes, sizes])
     if narrow:
         front = centre + spread * _FRONT
-        clear = (edges < front[0] - spread) | ((edges == 0) & (front[-1] + 3 * spread > 0))
+        clear = (edges < front[0] - spread) | ((edges == 0) & absorbing)
         if chain.size > chain.recurrent + 1:  # a first step of its own spreads the law again
             clear |= edges > front[-1] + 4 * spread
         edges = np.concatenate([edges[clear], front, [front[-1] + 3 * spread]])
@@ -173,10 +173,11 @@ def first_mesh(analysis: Cramer, absorbing: bool, tolerance: float, depth: float
         edges = np.append(
             edges[(edges < trail.min()) | (edges > trail.max()) | (edges == 0)], trail
         )
-    anchors = [0.0] + ([chain.horizon.terminal] if chain.horizon else [])
-    edges = np.unique(np.append(edges, anchors if chain.horizon else []))
-    edges = edges[np.abs(edges) < FARTHEST]
-    return Mesh(edges[edges >= 0] if absorbing else edges, np.unique(anchors), unit)
+    anchors = np.array([0.0, chain.horizon.terminal if chain.horizon else 0.0])
+    edges = np.append(edges, anchors if chain.horizon else [])
+    return Mesh.of(
+        edges[(np.abs(edges) < FARTHEST) & ((edges >= 0) | (not absorbing))], anchors, unit
+    )
 
 
 def _widening(reach: float) -> Floats:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy import linalg
 
 from perp.arrays import Floats
+from perp.models.chain import stationary_law
 
-_DIRECT = 1500  # unknowns up to which the whole system is factorised
-_FEW_STATES = 3  # and states, up to which that pays at any size
-_MOST_ITERATIONS = 300
+MOST_DIRECT = 2400  # unknowns up to which the whole system is factorised
+_FEW_STATES = 2  # and states, up to which that pays at any size
+_LAST_RESORT = 5000  # unknowns up to which it is factorised if the iteration fails
+_MOST_ITERATIONS = 150
 
 Solve = Callable[[Floats], Floats]
 
@@ -32,8 +35,19 @@ class Mixing:
 def solver_for(mixing: Mixing, matrices: Floats) -> Solve:
     """A function from sources to solutions, both by state and node."""
     states, size, _ = matrices.shape
-    if states > _FEW_STATES and states * size > _DIRECT:
-        return _iterative(mixing, matrices)
+    if states <= _FEW_STATES or states * size <= MOST_DIRECT:
+        return _direct(mixing, matrices)
+    iterative, direct = _iterative(mixing, matrices), cache(lambda: _direct(mixing, matrices))
+
+    def solve(source: Floats) -> Floats:
+        found = source * np.nan if direct.cache_info().currsize else iterative(source)
+        return direct()(source) if np.isnan(found).any() and source.size <= _LAST_RESORT else found
+
+    return solve
+
+
+def _direct(mixing: Mixing, matrices: Floats) -> Solve:
+    states, size, _ = matrices.shape
     blocks = -mixing.transition[:, None, :] * (mixing.outward[:, :, None] * mixing.inward.T)
     system = (blocks[..., None] * matrices.transpose(1, 0, 2)).reshape(states * size, -1)
     system[np.diag_indices(len(system))] += 1
@@ -62,8 +76,6 @@ def _iterative(mixing: Mixing, matrices: Floats) -> Solve:
     states moved as one, and then as if none were ever left.
     """
     from scipy.sparse.linalg import LinearOperator, gmres  # slow to import, and seldom needed
-
-    from perp.models.chain import stationary_law
 
     states, size, _ = matrices.shape
     ratios = mixing.outward * mixing.inward

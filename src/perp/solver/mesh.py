@@ -15,6 +15,7 @@ from numpy.polynomial import chebyshev
 
 from perp.arrays import Floats, Ints, Mask
 
+NARROWEST = 1e-12  # a panel's width, relative to its gaps
 _NUDGE = 4e-15  # relative: a node on an anchor stands this far to its own side, clear of rounding
 
 
@@ -37,6 +38,14 @@ class Mesh:
     edges: Floats
     anchors: Floats
     unit: float  # a typical reward, which sets the rounding error of a gap near 0
+
+    @classmethod
+    def of(cls, edges: Floats, anchors: Floats, unit: float) -> Mesh:
+        """From edges in any order. An anchor in their range joins them, in place of any too near."""
+        anchors = np.unique(anchors)
+        near = np.abs(edges[:, None] - anchors) <= NARROWEST / 4 * np.abs(anchors)
+        inside = ((anchors > edges.min()) & (anchors < edges.max())) | near.any(axis=0)
+        return cls(np.union1d(edges[~near.any(axis=1)], anchors[inside]), anchors, unit)
 
     @property
     def size(self) -> int:

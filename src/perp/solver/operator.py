@@ -26,6 +26,7 @@ _WIDEST_LOG = 1.5  # of a segment, in the log of the distance from an anchor, wh
 _STEEPEST = 3.0  # the most that the log of the tail may fall along a segment
 _BEYOND = 40.0  # cuts go on past the last panel until the tail has fallen by this log
 _HUGE = 1e305
+_SEGMENT_POINTS = 5  # finding a segment's ends takes as long as reading this many points
 _AT_ONCE = 200_000  # points in one pass, so that its arrays stay in the cache
 
 
@@ -111,6 +112,7 @@ class Operator:
         size = len(self.gaps)
         self._moments = np.zeros((rule.order, size * mesh.size))
         self._crossed = np.zeros(size)
+        self.points = 0  # at which the tail was read: a measure of the work done
         with np.errstate(all="ignore"):
             self._add_atoms(*atoms_of(law, rule))
             if isinstance(law, Curve) and law.terms:
@@ -128,7 +130,10 @@ class Operator:
 
     def _deposit(self, row: Ints, interval: Ints, gaps: Floats, weights: Floats) -> None:
         """Add points, by node and segment, as the means of Chebyshev's polynomials."""
-        panel = self.target.panel[interval]
+        panel, self.points = (
+            self.target.panel[interval],
+            self.points + gaps.size + _SEGMENT_POINTS * len(row) * (len(gaps) > 1),
+        )
         place, logs = self.target.read(panel, gaps)
         term = weights * np.exp(np.clip(logs - self.logs[row], -600, 650)) * (gaps < np.inf)
         if (under := np.flatnonzero(panel == self.target.under)).size:

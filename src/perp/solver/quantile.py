@@ -48,9 +48,10 @@ def solved_quantile(model: Model, probability: float, wanted: Wanted, with_mean:
                 best = found
             if best.doubt <= (wanted.aim if probability <= 0.99 else wanted.accepted):
                 return best
-            # A shortfall can draw on the far tail, so it may go one rung deeper than its level.
+            # A shortfall can draw on the far tail, so it may go much deeper than its level.
             heavy = with_mean and cramer(chain).index < np.inf
-            search.depth = math.inf if heavy else 30 - math.log(probability)
+            depth = -math.log(probability)
+            search.depth = depth + (5 * depth + 100 if heavy else 5)
         else:
             break
     nearly = max(wanted.accepted, _NEAR_ONE * (probability > 0.99))
@@ -93,10 +94,9 @@ def _invert(solution: Solution, probability: float) -> tuple[float, float]:
     if after == len(nodes):
         if not solution.departure < SETTLING:
             return math.nan, math.inf
-        log = math.log(solution.top) + math.log(tails[-1] / probability) / solution.analysis.index
-        if log > _LARGEST_LOG:
-            raise PerpError("the quantile is beyond the range of floating point.", "probability")
-        gap = math.exp(log)
+        gap = _power_root(solution.top, tails[-1] / probability, solution.analysis.index)
+    elif after == 0 and np.isfinite(power := solution.problem.reach.below):
+        gap = _power_root(nodes[0], (1 - tails[0]) / (1 - probability), power)
     elif after % solution.order == 0:
         gap = float(mesh.edges[after // solution.order])  # the tail jumps across it here
     else:
@@ -112,10 +112,21 @@ def _invert(solution: Solution, probability: float) -> tuple[float, float]:
     return gap, float(spreads[np.argmax(clear)]) if clear.any() else math.inf
 
 
+def _power_root(gap: float, ratio: float, power: float) -> float:
+    """Where a power tail has fallen by the ratio from its value at the gap."""
+    log = math.log(abs(gap)) + math.log(ratio) / power
+    if log > _LARGEST_LOG:
+        raise PerpError("the quantile is beyond the range of floating point.", "probability")
+    return math.copysign(math.exp(log), gap)
+
+
 def _integral(model: Model, solution: Solution, gap: float) -> tuple[float, float]:
     """The integral of the tail over the levels above the gap's, and a bound on its error."""
     mesh, power = solution.mesh, model.asked.power
     cuts = np.append(mesh.cuts(segments_of(mesh, solution.shape))[0], solution.top)
+    if gap < cuts[0]:  # below the mesh the tail nears 1 as a power
+        count = math.ceil(math.log(gap / cuts[0])) + 1
+        cuts = np.append(np.geomspace(gap, cuts[0], count)[:-1], cuts)
     last = max(solution.top, gap)
     levels = np.array([model.level_of(each) for each in (gap, *cuts[cuts > gap].tolist())])
     nodes, weights = gauss(solution.order)

@@ -4,7 +4,7 @@ The mesh is solved on twice, by rules that differ in degree, in quadrature and i
 out. The finer is the answer. Its bound adds up:
 
 1. several times the largest difference between the two on the gap's panel;
-2. what any panel up to there has left unresolved, since ripples travel up the tail undamped;
+2. what other panels have left unresolved, since ripples travel up the tail undamped;
 3. what the two share: the rounding of the laws, carried through the equation, and the mesh's ends.
 
 That is an estimate with a safety margin, not a proof.
@@ -20,8 +20,8 @@ from numpy.polynomial import chebyshev
 from perp.arrays import Floats, Ints
 from perp.laws.curve import Curve
 from perp.laws.measure import REWARD
+from perp.solver.ends import departures, doubt_below, settled
 from perp.solver.mesh import places, to_series
-from perp.solver.refine import departures, shortfall_below
 from perp.solver.trial import Trial
 
 SETTLING = 1e-2  # a departure from the power law under which the tail is continued as that power
@@ -50,12 +50,16 @@ class Solution:
         # By panel, over the shape.
         self._error = _SAFETY * (apart[start].max(axis=1) + unresolved) + rounding[start].max(1)
         self._steepness = slopes[start].max(axis=1)
-        self.ripples = np.maximum.accumulate(_SAFETY * fine.errors * self.mesh.share)
-        self.ripples += 2 * shortfall_below(fine)
+        left = _SAFETY * fine.errors * self.mesh.share
+        self.ripples = np.maximum.accumulate(left) + 2 * doubt_below(fine)
+        # What is unresolved further up matters here only as much as the tail is large there.
+        self._from_above = np.maximum.accumulate((left * np.exp(fine.outline.starts))[::-1])[::-1]
 
-        moving = departures(fine)
+        moving, self.settled = departures(fine), settled(fine)
         self.departure = float(moving[start])
-        ending = float(np.exp(fine.outline[-1, :, -1, -1 if moving.max() < SETTLING else 0].max()))
+        ending = float(
+            np.exp(fine.outline.logs[-1, :, -1, -1 if moving.max() < SETTLING else 0].max())
+        )
         lumps = sum(math.exp(-c.deepest(up)) for c in self._curves for up in self._open_ends(c))
         self._cut_off = 2 * ending * min(_SAFETY * float(moving.max()), 1)
         self._cut_off += lumps * (analysis.memory + 1)
@@ -125,9 +129,17 @@ class Solution:
         steepness *= np.abs(np.clip(gaps, self.mesh.edges[0], self.top))
         moved = _AT_ATOMS if self.analysis.chain.has_atoms else _STEP_ROUNDING
         bounds = self._error[panel] * scale + self._cut_off + self._shared(panel, tails) * tails
+        bounds += np.minimum(self._from_above[panel], self.ripples[-1] * tails)
         bounds += (moved + self._noise(tails)) * steepness
-        # Below the mesh, what is missing from 1 only shrinks.
-        bounds += (gaps < self.mesh.edges[0]) * (1 - tails) * (not self.problem.absorbing)
+        below = gaps < (-np.inf if self.problem.absorbing else self.mesh.edges[0])
+        if below.any():
+            # What is missing from 1 shrinks: by the root if that is small, and else somehow.
+            power, logs = self.problem.reach.below, np.log(gaps[below] / self.mesh.edges[0])
+            missing, fall = 1 - tails[below], np.exp(-power * logs)
+            drift = missing * logs * (self.analysis.root_error + 1e-12)
+            known = (bounds[below] + drift) * fall + 2e-16
+            bounds[below] = known if np.isfinite(power) else bounds[below] + missing
+            tails[below] = 1 - missing * fall
         beyond = gaps > self.top
         if beyond.any():
             tails[beyond], bounds[beyond] = self._beyond(

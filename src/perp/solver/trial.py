@@ -11,14 +11,14 @@ from numpy.polynomial import chebyshev
 from perp.arrays import Floats
 from perp.cramer import Cramer
 from perp.models.horizon import Horizon
-from perp.solver.equation import Equation, Snapshot, stages_of
-from perp.solver.mesh import Mesh, Shape, far_unit, places, to_series
+from perp.solver.equation import Equation, Snapshot
+from perp.solver.mesh import Mesh, Shape, places, to_series
 from perp.solver.operator import Reach
+from perp.solver.outline import Outline
 from perp.solver.rules import Rule
 
 _SLACK = 10.0  # shapes go this far, in logs, below the deepest tail that is wanted
-_BLIND_FALL = 25.0  # the most that the log of a shape may fall across a panel that is unresolved
-_CLIFF = 1e3  # the power beyond the mesh, where the tail is already negligible at its end
+_UNRESOLVED = 0.05  # a relative error at which a panel no longer shows the tail's course
 _ENDING = 0.02  # a tail that falls to 0 within a panel is judged against this share of its start
 _AVERAGED = 0.01  # the share of an interpolation error that survives a mean over a continuous law
 _ROUNDING = 3e-15  # relative, of a gap
@@ -122,51 +122,14 @@ class Trial:
         return self._inspected[0]
 
     @cached_property
-    def outline(self) -> Floats:
-        """By stage, state, panel and node: logs that never rise, and that err high if in doubt."""
-        logs = self._inspected[1].copy()
+    def outline(self) -> Outline:
+        logs, lowest = self._inspected[1].copy(), self.problem.lowest
         # Where a polynomial is unresolved it swings through 0, which a neighbour covers.
-        doubtful = self.errors > 0.03
-        logs[:, :, doubtful, :-1] = np.maximum(logs[..., :-1], logs[..., 1:])[:, :, doubtful]
-        flat = np.minimum.accumulate(logs.reshape(*logs.shape[:2], -1), axis=-1)
-        return np.maximum(flat, self.problem.lowest).reshape(logs.shape)
-
-    @cached_property
-    def top_slopes(self) -> Floats:
-        """By stage and state, the power by which the outline falls at the end of the mesh."""
-        last = self.outline[:, :, -2:]
-        widths = _log_widths(self.mesh)[-2:]
-        slopes = ((last[..., 0] - last[..., -1]) / widths).max(axis=-1)
-        floored = last[:, :, -1, -1] <= self.problem.lowest
-        return np.where(floored, np.maximum(slopes, _CLIFF), slopes)
-
-    def shape_on(self, mesh: Mesh) -> Shape:
-        """The shape that this solution suggests for another mesh."""
-        analysis, gaps = self.problem.analysis, mesh.nodes(2)
-        inward = np.array([1e-9, -1e-9]) * np.diff(mesh.edges)[:, None]
-        panel = self.mesh.locate(gaps + inward)[0]
-        found, place = self.mesh.locate(gaps)
-        place = np.where(found == panel, place, np.sign(found - panel))
-        position = np.interp(place, places(self.order), np.arange(self.order, dtype=float))
-        node = np.minimum(position.astype(np.int64), self.order - 2)
-        lower, upper = self.outline[:, :, panel, node], self.outline[:, :, panel, node + 1]
-        ends = lower + (position - node) * (upper - lower)
-        slopes = np.maximum(self.top_slopes, min(analysis.index, 1))
-        if analysis.kesten is not None:
-            near_power = (slopes > analysis.index / 2) & (slopes < 2 * analysis.index)
-            slopes = np.where(near_power, analysis.index, slopes)
-        beyond = np.log1p(np.maximum(gaps - self.mesh.edges[-1], 0) / far_unit(self.mesh))
-        ends -= slopes[..., None, None] * beyond
-        ends = np.maximum(ends, self.problem.lowest)
-        fall = ends[..., 0] - ends[..., 1]
-        blind = (self.errors[panel[:, 0]] > 0.1) & (beyond[:, 0] == 0)
-        fall = np.where(blind, np.minimum(fall, _BLIND_FALL), fall)
-        # A tail that ends at an anchor falls to 0 there, which no exponential follows.
-        fall = np.where(mesh.touching & (mesh.direction < 0) & (fall > 6), 0, fall)
-        if mesh.edges[-1] < self.mesh.edges[-1]:
-            local = np.maximum(fall[..., -1] / _log_widths(mesh)[-1], min(analysis.index, 1))
-            slopes = np.where(slopes == analysis.index, slopes, np.maximum(local, slopes / 10))
-        return Shape(ends[..., 0] - fall / 2, -fall / 2, slopes)
+        unresolved = self.errors > _UNRESOLVED
+        logs[:, :, unresolved, :-1] = np.maximum(logs[..., :-1], logs[..., 1:])[:, :, unresolved]
+        falling = np.minimum.accumulate(logs.reshape(*logs.shape[:2], -1), axis=-1)
+        logs = np.maximum(falling, lowest).reshape(logs.shape)
+        return Outline(self.problem.analysis, self.mesh, logs, unresolved, lowest)
 
     def slopes(self, tails: Floats) -> Floats:
         """|dφ/d place| over the shape, at the nodes of tails that are by state, panel and node."""
@@ -175,19 +138,3 @@ class Trial:
         along = series @ chebyshev.chebvander(at, self.order - 2).T
         along += tails * self.shape.rise[-1, ..., None]
         return np.abs(along)
-
-
-def _log_widths(mesh: Mesh) -> Floats:
-    """The panels' widths in the coordinate by which a tail is continued beyond the mesh."""
-    low = mesh.edges[:-1]
-    return np.log1p(np.diff(mesh.edges) / np.where(low > 0, low, far_unit(mesh)))
-
-
-def first_shape(analysis: Cramer, mesh: Mesh, centre: float, spread: float) -> Shape:
-    """Flat up to the body, and a moderate power beyond. Too steep a guess would hide the tail."""
-    power = min(analysis.index, 4)
-    logs = -power * np.log1p(np.maximum(mesh.edges - centre, 0) / (2 * spread))
-    size = (stages_of(analysis.chain), analysis.chain.size, 1)
-    middle, rise = (logs[1:] + logs[:-1]) / 2, np.diff(logs) / 2
-    decay = analysis.index if analysis.index <= 4 else 8 * max(far_unit(mesh) / spread / 30, 1)
-    return Shape(np.tile(middle, size), np.tile(rise, size), np.full(size[:2], decay))
