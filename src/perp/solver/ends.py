@@ -16,6 +16,7 @@ from perp.solver.trial import Problem, Trial
 
 _STEP_NOISE = 1e-13  # the relative rounding error that each step of a path can leave in a tail
 _IN_THE_TAIL = -10.0  # the log of a tail from which on an unresolved panel shows only noise
+_STRETCH, _STRETCH_FALL = 1.25, 15.0  # in logs: the last gaps, or the last fall, that show a power
 _BUFFER_FALL = 5.0  # of the tail's log, over the last panel, which keeps the end from the rest
 
 
@@ -65,7 +66,7 @@ def further(outline: Outline, problem: Problem) -> Floats:
 
 def settled(trial: Trial) -> bool:
     """Whether every tail has become Theorem 1's power, as nearly as rounding lets one tell."""
-    noise = _STEP_NOISE * trial.problem.analysis.memory
+    noise = _STEP_NOISE * trial.problem.steps
     return bool(departures(trial).max() <= max(trial.problem.tolerance, min(noise, 1e-6)))
 
 
@@ -73,10 +74,14 @@ def departures(trial: Trial) -> Floats:
     """How far each state's tail can yet move from Theorem 1's power, beyond the end of the mesh."""
     analysis, mesh = trial.problem.analysis, trial.mesh
     unknown = np.full(analysis.chain.size, np.inf)
-    if analysis.kesten is None or mesh.size < 3 or mesh.edges[-3] <= 0:
+    if analysis.kesten is None or mesh.edges[-1] <= 0:
         return unknown
-    gaps, tails = mesh.nodes(trial.order)[-2:], trial.answer[:, -2:]
-    logs = np.log(np.maximum(tails, 1e-300)) + trial.logs[-1, :, -2:]
+    stretch = min(_STRETCH, _STRETCH_FALL / analysis.index)
+    first = int(np.searchsorted(mesh.edges, mesh.edges[-1] * np.exp(-stretch), side="right")) - 1
+    if first < 0 or mesh.edges[first] <= 0:
+        return unknown
+    gaps, tails = mesh.nodes(trial.order)[first:], trial.answer[:, first:]
+    logs = np.log(np.maximum(tails, 1e-300)) + trial.logs[-1, :, first:]
     change = np.ptp(logs + analysis.index * np.log(gaps / gaps[-1, -1]), axis=(1, 2))
     # The next term of the tail is smaller by 1/z, or by the margin of a reward's own tail. A first
     # step's discount counts as such a reward; the others' do not, since the root allows for them.
@@ -86,7 +91,9 @@ def departures(trial: Trial) -> Floats:
     rate[:] = min(min(limits, default=np.inf) - analysis.index, 1)
     if chain.size > chain.recurrent + 1:
         rate[chain.start] = min(analysis.term_limit - analysis.index, 1)
-    return change / np.minimum(rate * np.log(gaps[-1, -1] / gaps[0, 0]) / 2, 1)
+    # A constant, which is what a wrong end adds, is told from the power only by the index.
+    rate = np.minimum(rate, analysis.index)
+    return change / np.minimum(rate * np.log(gaps[-1, -1] / gaps[0, 0]), 1)
 
 
 def doubt_below(trial: Trial) -> float:
@@ -107,4 +114,4 @@ def doubt_below(trial: Trial) -> float:
         gaps = mesh.nodes(trial.order)[: panel + 1]
         change = np.ptp(missing[0] * (gaps / gaps[-1, -1]) ** power, axis=(1, 2)).max()
         doubt = min(doubt, 4 * float(change) / min(np.log(gaps[0, 0] / gaps[-1, -1]) / 2, 1))
-    return max(doubt - _STEP_NOISE * max(analysis.memory, 100), 0)
+    return max(doubt - _STEP_NOISE * max(trial.problem.steps, 100), 0)

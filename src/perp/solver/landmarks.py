@@ -157,7 +157,8 @@ def first_mesh(analysis: Cramer, absorbing: bool, tolerance: float, depth: float
     # A power tail is followed until it has settled, or to the depth asked for.
     index = min(analysis.index, analysis.root or np.inf)
     settled = min(depth / max(index, 1e-3), 4 - np.log(tolerance))
-    upward = _widening(max(settled + 2, 3.5) if index < 8 else 3.5)
+    upward = _widening(max(settled, 3.5) if index < 8 else 3.0)
+    upward = np.append(upward, upward[-1] + _FIRST_SPAN) if index < 8 else upward
     inner = np.log(min(unit, size) / size) - 1
     between = np.linspace(inner, 0, int(np.ceil(-inner / _FIRST_SPAN)) + 1)
     downward = inner - _widening(_nearest(chain, tolerance) if absorbing else 1)

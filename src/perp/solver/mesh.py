@@ -7,7 +7,7 @@ far out and close to a singular point.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
@@ -38,10 +38,11 @@ class Mesh:
     edges: Floats
     anchors: Floats
     unit: float  # a typical reward, which sets the rounding error of a gap near 0
+    _nodes: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, edges: Floats, anchors: Floats, unit: float) -> Mesh:
-        """From edges in any order. An anchor in their range joins them, in place of any too near."""
+        """From edges in any order. An anchor in their range joins them, and ousts any too near."""
         anchors = np.unique(anchors)
         near = np.abs(edges[:, None] - anchors) <= NARROWEST / 4 * np.abs(anchors)
         inside = ((anchors > edges.min()) & (anchors < edges.max())) | near.any(axis=0)
@@ -110,8 +111,10 @@ class Mesh:
 
     def nodes(self, order: int) -> Floats:
         """By panel and node. The tail may jump at an anchor, so each side has a node of its own."""
-        gaps = self.gap_at(np.arange(self.size)[:, None], places(order))
-        widths, sharp = np.diff(self.edges), np.isin(self.edges, self.anchors)
+        if order in self._nodes:
+            return self._nodes[order]
+        gaps = self._nodes[order] = self.gap_at(np.arange(self.size)[:, None], places(order))
+        widths, sharp = np.diff(self.edges), (self.edges[:, None] == self.anchors).any(axis=1)
         for node, ends, side in ((0, slice(None, -1), 1), (-1, slice(1, None), -1)):
             edge = self.edges[ends]
             nudge = _NUDGE * np.where(edge == 0, widths, np.abs(edge) + self.unit)

@@ -212,7 +212,9 @@ class Operator:
         inner = np.flatnonzero(rank > 0)
         cut, owner = self.target.cuts[interval[inner] - 1], pair[inner]
         spans = Spans(pairs.piece[owner], pairs.low[owner], pairs.high[owner])
-        start[inner] = end[inner - 1] = _reaching(curve, self.gaps[pairs.row[owner]], spans, cut)
+        start[inner] = end[inner - 1] = _reaching(
+            curve, self.gaps[pairs.row[owner]], spans, cut, self.rule
+        )
         low, high = np.minimum(start, end), np.maximum(start, end)
         return pairs.row[pair], interval, Spans(pairs.piece[pair], low, high)
 
@@ -222,7 +224,7 @@ def _after(curve: Curve, gaps: Floats, piece: Ints, place: Floats) -> Floats:
     return np.broadcast_to(left, place.shape)
 
 
-def _reaching(curve: Curve, gaps: Floats, spans: Spans, goal: Floats) -> Floats:
+def _reaching(curve: Curve, gaps: Floats, spans: Spans, goal: Floats, rule: Rule) -> Floats:
     """The place in each span whose value carries the gap to the goal."""
     piece, low, high = spans
     if GROWTH in curve.terms and REWARD in curve.terms:
@@ -243,7 +245,7 @@ def _reaching(curve: Curve, gaps: Floats, spans: Spans, goal: Floats) -> Floats:
     place = low + (high - low) * np.clip(
         np.nan_to_num((wanted - at_low) / (at_high - at_low)), 0, 1
     )
-    active = np.arange(len(place))
+    active, close = np.arange(len(place)), rule.negligible**0.4  # the next step squares it
     for _ in range(40):
         here = place[active]
         step = np.nan_to_num((horner(terms, here) - wanted) / horner(slopes, here))
@@ -252,7 +254,7 @@ def _reaching(curve: Curve, gaps: Floats, spans: Spans, goal: Floats) -> Floats:
         moved = here - step
         moved = np.where(moved < least, (here + least) / 2, moved)
         place[active] = moved = np.where(moved > most, (here + most) / 2, moved)
-        going = np.abs(moved - here) > np.where(moved == here - step, 1e-7, 1e-12)
+        going = np.abs(moved - here) > np.where(moved == here - step, close, close**1.7)
         if not going.any():
             break
         if going.mean() < 0.5:

@@ -1,4 +1,4 @@
-"""The rough course of every tail, as one trial saw it, and the shape that it suggests for the next."""
+"""The rough course of every tail, as one trial saw it, and the shape it suggests for the next."""
 
 from __future__ import annotations
 

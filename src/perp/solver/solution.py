@@ -22,7 +22,7 @@ from perp.laws.curve import Curve
 from perp.laws.measure import REWARD
 from perp.solver.ends import departures, doubt_below, settled
 from perp.solver.mesh import places, to_series
-from perp.solver.trial import Trial
+from perp.solver.trial import COARSE, Trial
 
 SETTLING = 1e-2  # a departure from the power law under which the tail is continued as that power
 _SAFETY = 4.0
@@ -62,7 +62,7 @@ class Solution:
         )
         lumps = sum(math.exp(-c.deepest(up)) for c in self._curves for up in self._open_ends(c))
         self._cut_off = 2 * ending * min(_SAFETY * float(moving.max()), 1)
-        self._cut_off += lumps * (analysis.memory + 1)
+        self._cut_off += lumps * (self.problem.steps + 1)
 
         # Theorem 1: each state's constant is in proportion to u, and l·u = 1.
         self.log_constant, self.constant_error = math.nan, math.inf
@@ -108,6 +108,8 @@ class Solution:
         source = noise * sizes * fine.slopes(fine.answer) + _STEP_ROUNDING * np.abs(fine.answer)
         if chain.horizon is not None:
             return source * (2 + 2 * chain.horizon.mean)
+        if self.problem.tolerance >= COARSE:
+            return source * self.problem.steps
         # The sum is a solve of the same equation, which needs a source that is smooth on a panel.
         level = np.broadcast_to(np.median(source, axis=-1, keepdims=True), source.shape)
         return source + np.abs(

@@ -17,6 +17,7 @@ from perp.solver.operator import Reach
 from perp.solver.outline import Outline
 from perp.solver.rules import Rule
 
+COARSE = 1e-5  # a tolerance from which on rounding is too small to be worth working out
 _SLACK = 10.0  # shapes go this far, in logs, below the deepest tail that is wanted
 _UNRESOLVED = 0.05  # a relative error at which a panel no longer shows the tail's course
 _ENDING = 0.02  # a tail that falls to 0 within a panel is judged against this share of its start
@@ -44,9 +45,18 @@ class Problem:
         return self.negligible - _SLACK * (1 if self.analysis.kesten is None else 6)
 
     @property
+    def steps(self) -> int:
+        """About how many steps' rounding errors add up. A coarse answer can afford to guess high."""
+        return (
+            self.analysis.memory
+            if self.tolerance < COARSE or self.analysis.chain.horizon
+            else 10**5
+        )
+
+    @cached_property
     def reach(self) -> Reach:
         horizon = self.analysis.chain.horizon
-        deepest = _SLACK + np.log(self.analysis.memory + 1) - self.negligible
+        deepest = _SLACK + np.log(self.steps + 1) / 2 - self.negligible
         if horizon is None:
             # Below the mesh, 1 - φ falls by the root too. That counts only if it is small.
             root = self.analysis.root or np.inf
