@@ -88,9 +88,12 @@ class FarTail:
         return np.append(log_weights, last_weight), np.append(logs, last_log)
 
 
-def power_tail(law: Frozen, sign: float, log_size: Callable[[Floats], Floats]) -> float | None:
-    """The Pareto index of a size, if the density shows a steady one at huge values."""
-    x = sign * np.array([1e60, 1e100, _FARTHEST])
+def power_tail(law: Frozen, upper: bool, log_size: Callable[[Floats], Floats]) -> float | None:
+    """The Pareto index of a size, if the density shows a steady one at the very end."""
+    end, x = law.support()[upper], np.array([1e60, 1e100, _FARTHEST]) * (1 if upper else -1)
+    if np.isfinite(end) and end != 0:
+        return None  # values cannot come near enough to such an end
+    x = x if end else -1 / x
     with quietly():
         try:
             slopes = -np.diff(law.logpdf(x) + np.log(np.abs(x))) / np.diff(log_size(x))

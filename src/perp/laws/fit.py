@@ -166,10 +166,9 @@ class _Half:
         slopes = -np.log(2) * np.diff(marks) / np.maximum(rise, 1e-200)
         # SciPy's last digits go first at the very end, so a steady stretch is believed.
         change = np.where(rise[:-1] > 1e-9, np.abs(slopes[:-1] / slopes[1:] - 1), np.inf)
-        if change.min() > 1e-11 and rise[0] > 1e-9 and np.isinf(self.law.support()[self.upper]):
-            # A power tail of high index sets in only beyond the probabilities that floats hold.
-            sign = 1.0 if self.upper else -1.0
-            index = power_tail(self.law, sign, lambda x: _log_sizes(self.columns(x))[which])
+        if change.min() > 1e-11 and rise[0] > 1e-9:
+            # A power tail may set in only beyond the probabilities that floats hold.
+            index = power_tail(self.law, self.upper, lambda x: _log_sizes(self.columns(x))[which])
             if index is not None:
                 return index
         if change.min() < 2e-4:

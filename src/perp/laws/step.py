@@ -106,6 +106,11 @@ class Step:
         bodies = [law.body() for law in self.laws]
         return sum(mean_and_variance(w, columns[REWARD])[1] for w, columns in bodies) ** 0.5
 
+    @property
+    def wipeout(self) -> float:
+        """The chance of a loss that no gap survives."""
+        return self.groups[self.lead][GROWTH].wipeout
+
     @cached_property
     def vanishing(self) -> float:
         """The chance that A is 0."""

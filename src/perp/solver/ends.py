@@ -11,7 +11,7 @@ import numpy as np
 from perp.arrays import Floats
 from perp.solver.landmarks import FARTHEST
 from perp.solver.mesh import Mesh, far_unit
-from perp.solver.outline import Outline
+from perp.solver.outline import Outline, final_power
 from perp.solver.trial import Problem, Trial
 
 _STEP_NOISE = 1e-13  # the relative rounding error that each step of a path can leave in a tail
@@ -52,7 +52,8 @@ def further(outline: Outline, problem: Problem) -> Floats:
         np.log1p(unit / problem.analysis.scale),
     )
     power_like = index / 1.3 < slope.min() <= slope.max() < 1.3 * index
-    needed = min(needed, 3 * max(so_far, 10) if power_like else max(so_far, 2))
+    power_like |= slope.min() == final_power(problem.analysis)
+    needed = min(needed, max(2 * so_far, 20) if power_like else max(so_far, 2))
     slowest = np.unravel_index(slope.argmin(), slope.shape)
     bend = outline.bend[1:][slowest]
     final = slope[slowest] * np.exp(bend * needed)
@@ -74,15 +75,18 @@ def departures(trial: Trial) -> Floats:
     """How far each state's tail can yet move from Theorem 1's power, beyond the end of the mesh."""
     analysis, mesh = trial.problem.analysis, trial.mesh
     unknown = np.full(analysis.chain.size, np.inf)
-    if analysis.kesten is None or mesh.edges[-1] <= 0:
+    power = final_power(analysis)
+    if power is None or mesh.edges[-1] <= 0:
         return unknown
-    stretch = min(_STRETCH, _STRETCH_FALL / analysis.index)
+    stretch = min(_STRETCH, _STRETCH_FALL / power)
     first = int(np.searchsorted(mesh.edges, mesh.edges[-1] * np.exp(-stretch), side="right")) - 1
     if first < 0 or mesh.edges[first] <= 0:
         return unknown
     gaps, tails = mesh.nodes(trial.order)[first:], trial.answer[:, first:]
     logs = np.log(np.maximum(tails, 1e-300)) + trial.logs[-1, :, first:]
-    change = np.ptp(logs + analysis.index * np.log(gaps / gaps[-1, -1]), axis=(1, 2))
+    change = np.ptp(logs + power * np.log(gaps / gaps[-1, -1]), axis=(1, 2))
+    if analysis.kesten is None:
+        return change
     # The next term of the tail is smaller by 1/z, or by the margin of a reward's own tail. A first
     # step's discount counts as such a reward; the others' do not, since the root allows for them.
     chain, rate = analysis.chain, np.ones(len(change))

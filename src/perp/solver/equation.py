@@ -20,7 +20,7 @@ import numpy as np
 from perp.arrays import Floats
 from perp.models.chain import Chain
 from perp.models.horizon import Horizon
-from perp.solver.linear import MOST_DIRECT, Mixing, Solve, solver_for
+from perp.solver.linear import MOST_DIRECT, Mixing, Solve, as_matrix, solver_for
 from perp.solver.mesh import Mesh, Shape
 from perp.solver.operator import Operator, Reach
 from perp.solver.rules import Rule
@@ -29,7 +29,8 @@ _SPARSE_WORK = 1e8  # products of a horizon, from which on it pays to import spa
 _SPARSE_SHARE = 0.3  # of entries that are not 0, up to which those are faster
 # Work is counted in points read by an operator, about 0.1 µs each. These take as long as one:
 _ENTRIES_TO_A_POINT, _PRODUCTS_TO_A_POINT, _FLOPS_TO_A_POINT = 5, 120, 4000
-_STEP_ENTRIES = 30_000  # and a product of any size takes as long as this many entries more
+_STEP_ENTRIES = 20_000  # and a product of any size takes as long as this many entries more
+_LEAP, _UNLEAPT = 16, 600  # a long horizon goes this many terms at once, but for about this many
 _CHECK_RATIO = 1.15  # between the numbers of terms at which a horizon's tails are inspected
 
 
@@ -92,17 +93,22 @@ class Equation:
     def _crossing(self) -> Floats:
         return self.step(np.zeros(self.logs.shape[1:]))
 
-    @cached_property
-    def _solver(self) -> Solve:
-        count, horizon = self.chain.recurrent, self.chain.horizon
+    def _linear_part(self) -> tuple[Mixing, Floats]:
+        """Of a step of the recurrent states: their mixing, and a matrix for each one's draws."""
+        count = self.chain.recurrent
         matrices = np.empty((count, *[self.logs.shape[-1]] * 2))
         for state, ((matrix, _), *earlier) in enumerate(self.draws[:count]):
             for outer, _ in earlier:
                 matrix = _without_dust(outer) @ _without_dust(matrix)
-            matrices[state] = matrix * (horizon.lasting if horizon else 1.0)
-        transition = self.chain.transition[:count, :count]
-        self.work += min(count * len(matrix), MOST_DIRECT) ** 3 / _FLOPS_TO_A_POINT
-        return solver_for(Mixing(transition, *self.logs[[0, -1], :count]), matrices)
+            matrices[state] = _without_dust(matrix)
+        return Mixing(self.chain.transition[:count, :count], *self.logs[[0, -1], :count]), matrices
+
+    @cached_property
+    def _solver(self) -> Solve:
+        mixing, matrices = self._linear_part()
+        matrices *= self.chain.horizon.lasting if self.chain.horizon else 1.0
+        self.work += min(matrices[:, 0].size, MOST_DIRECT) ** 3 / _FLOPS_TO_A_POINT
+        return solver_for(mixing, matrices)
 
     def infinite(self) -> Floats:
         return self.sums(self._crossing)
@@ -115,25 +121,47 @@ class Equation:
             # From the last hazard on, each term is like the one before: a fixed point again.
             source = horizon.hazard[-1] * at_end + horizon.lasting * self._crossing
             tails = self.sums(source, horizon.lasting)
-        if horizon.last * tails.size * tails.shape[1] > _SPARSE_WORK:
+        snapshots = [Snapshot(self.through(tails), horizon.last)] if horizon.lasting else []
+        leap = self._leap(horizon)
+        if horizon.last * tails.size * tails.shape[1] > _SPARSE_WORK and leap is None:
             self.draws = [[(_sparse(m), crossing) for m, crossing in each] for each in self.draws]
         entries = sum(matrix.size + _STEP_ENTRIES for each in self.draws for matrix, _ in each)
-        self.work += horizon.last * entries / _PRODUCTS_TO_A_POINT
-        snapshots, due = [], 0.0
-        if horizon.lasting:
-            snapshots.append(Snapshot(self.through(tails), horizon.last))
-        for taken in range(horizon.last, 0, -1):
+        taken = due = horizon.last
+        while taken:
             stages = self.through(tails)
-            if horizon.last - taken >= due or taken == 1:
+            self.work += entries / _PRODUCTS_TO_A_POINT
+            if taken <= due:
                 snapshots.append(Snapshot(stages, taken))
-                due = min(
-                    (horizon.last - taken) * _CHECK_RATIO, horizon.last - taken / _CHECK_RATIO**2
-                )
-            tails = self.mixing(stages[0])
-            if hazard := horizon.hazard[taken - 1]:
+                # They are dense at both ends, where the tails change fastest or matter most.
+                done = (horizon.last - taken) * _CHECK_RATIO
+                due = int(max(min(horizon.last - done, taken - 1), taken / _CHECK_RATIO**3, 1))
+            tails, taken = self.mixing(stages[0]), taken - 1
+            if hazard := horizon.hazard[taken]:
                 tails = hazard * at_end + (1 - hazard) * tails
+            while leap and taken - _LEAP > due and not horizon.hazard[taken - _LEAP : taken].any():
+                inner = tails[: self.chain.recurrent]
+                inner[:] = (leap[0] @ inner.ravel() + leap[1]).reshape(inner.shape)
+                taken -= _LEAP
             tails[np.abs(tails) < 1e-200] = 0  # subnormal numbers are very slow
         return tails, snapshots
+
+    def _leap(self, horizon: Horizon) -> tuple[Floats, Floats] | None:
+        """_LEAP steps of the recurrent states as one matrix and a crossing, if that saves time."""
+        count = self.chain.recurrent
+        unknowns, squarings = count * self.logs.shape[-1], _LEAP.bit_length() - 1
+        work = 3 * squarings * unknowns**3 / _FLOPS_TO_A_POINT
+        plain = np.sum(horizon.hazard == 0) - _UNLEAPT
+        if (
+            work
+            > plain * (_STEP_ENTRIES + _SPARSE_SHARE * unknowns**2 / count) / _PRODUCTS_TO_A_POINT
+        ):
+            return None
+        self.work += work
+        matrix, crossing = as_matrix(*self._linear_part()), self._crossing[:count].ravel()
+        for _ in range(squarings):
+            matrix = _without_dust(matrix)
+            matrix, crossing = matrix @ matrix, matrix @ crossing + crossing
+        return _without_dust(matrix), crossing
 
 
 def _without_dust(matrix: Floats) -> Floats:

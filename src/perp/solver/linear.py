@@ -46,10 +46,14 @@ def solver_for(mixing: Mixing, matrices: Floats) -> Solve:
     return solve
 
 
+def as_matrix(mixing: Mixing, matrices: Floats) -> Floats:
+    """The whole step as one matrix, whose rows and columns go by state and then by node."""
+    blocks = mixing.transition[:, None, :] * (mixing.outward[:, :, None] * mixing.inward.T)
+    return (blocks[..., None] * matrices.transpose(1, 0, 2)).reshape(matrices[:, 0].size, -1)
+
+
 def _direct(mixing: Mixing, matrices: Floats) -> Solve:
-    states, size, _ = matrices.shape
-    blocks = -mixing.transition[:, None, :] * (mixing.outward[:, :, None] * mixing.inward.T)
-    system = (blocks[..., None] * matrices.transpose(1, 0, 2)).reshape(states * size, -1)
+    system = -as_matrix(mixing, matrices)
     system[np.diag_indices(len(system))] += 1
     solve = _factorised(system)
 

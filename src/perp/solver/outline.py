@@ -14,7 +14,16 @@ from perp.solver.mesh import Mesh, Shape, far_unit, places
 _BLIND_FALL = 25.0  # the most that the log of a shape may fall across a panel that is unresolved
 _ENDING_FALL = 6.0  # a fall like this, up to an anchor, is a tail that ends there
 _CLIFF = 1e3  # the power beyond the mesh, where the tail is already negligible at its end
+_FLAT = 1e-15  # a power that is 0 to all purposes, but can be divided by
 _MOST_BEND = 6.0  # a normal tail bends by 2
+
+
+def final_power(analysis: Cramer) -> float | None:
+    """The power into which the tail settles, if one is known. A wipe-out leaves it flat."""
+    if analysis.kesten is not None:
+        return analysis.index
+    wiped = any(step.wipeout for step in analysis.chain.entered)
+    return _FLAT if wiped else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +56,11 @@ class Outline:
         slope = slopes.max(axis=-1) * np.exp(np.minimum(bend * widths[-1] / 2, 1))
         floored = last[:, :, -1, -1] <= self.lowest
         slope = np.where(floored, np.maximum(slope, _CLIFF), slope)
-        index = self.analysis.index
-        if self.analysis.kesten is not None:
-            slope = np.where((slope > index / 2) & (slope < 2 * index), index, slope)
-        return slope, np.where(slope < index, np.maximum(bend, 1e-6), 1e-6)
+        index, final = self.analysis.index, final_power(self.analysis)
+        if final is not None:
+            near = (slope > final / 2) & (slope < 2 * final)
+            slope = np.where(near | ((final == _FLAT) & ~floored & (slope < 1.3)), final, slope)
+        return slope, np.where((slope < index) & (slope != final), np.maximum(bend, 1e-6), 1e-6)
 
     @property
     def slope(self) -> Floats:
@@ -93,7 +103,7 @@ class Outline:
         if mesh.edges[-1] != self.mesh.edges[-1]:
             local = np.maximum(fall[..., -1] / _log_widths(mesh)[-1], decay / 10)
             local = np.maximum(local, _CLIFF * (ends[..., -1, 1] <= lowest))
-            decay = np.where(decay == self.analysis.index, decay, local)
+            decay = np.where(decay == final_power(self.analysis), decay, local)
         return Shape(ends[..., 0] - fall / 2, -fall / 2, decay)
 
 
@@ -110,4 +120,6 @@ def first_shape(analysis: Cramer, mesh: Mesh, stages: int, centre: float, spread
     size = (stages, analysis.chain.size, 1)
     middle, rise = (logs[1:] + logs[:-1]) / 2, np.diff(logs) / 2
     decay = analysis.index if analysis.index <= 4 else max(far_unit(mesh) / spread / 4, 8)
+    if final_power(analysis) == _FLAT:
+        decay = _FLAT
     return Shape(np.tile(middle, size), np.tile(rise, size), np.full(size[:2], decay))

@@ -94,7 +94,7 @@ def _invert(solution: Solution, probability: float) -> tuple[float, float]:
     if after == len(nodes):
         if not solution.departure < SETTLING:
             return math.nan, math.inf
-        gap = _power_root(solution.top, tails[-1] / probability, solution.analysis.index)
+        gap = _power_root(solution.top, tails[-1] / probability, solution.power)
     elif after == 0 and np.isfinite(power := solution.problem.reach.below):
         gap = _power_root(nodes[0], (1 - tails[0]) / (1 - probability), power)
     elif after % solution.order == 0:

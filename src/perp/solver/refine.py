@@ -67,10 +67,13 @@ def refine(
         costly = nodes * chain.size**0.25 > _COSTLY_NODES
         same_ends = mesh.edges[0] == trial.mesh.edges[0] and mesh.edges[-1] <= trial.mesh.edges[-1]
         if (
-            np.array_equal(mesh.edges, trial.mesh.edges)
+            (
+                np.array_equal(mesh.edges, trial.mesh.edges)
+                and mesh.anchors.size == trial.mesh.anchors.size
+            )
             or (costly and same_ends and trial.errors.max() < _GOOD_ENOUGH)
             or nodes > most
-            or work + trial.equation.work * growth**2 * (1 + _FINE_WORK) > allowed
+            or work + trial.equation.work * min(growth, 2) ** 2 * (1 + _FINE_WORK) > allowed
             or _rough(history)
         ):
             break

@@ -19,9 +19,10 @@ from numpy.polynomial import chebyshev
 
 from perp.arrays import Floats, Ints
 from perp.laws.curve import Curve
-from perp.laws.measure import REWARD
+from perp.laws.measure import GROWTH, REWARD
 from perp.solver.ends import departures, doubt_below, settled
 from perp.solver.mesh import places, to_series
+from perp.solver.outline import final_power
 from perp.solver.trial import COARSE, Trial
 
 SETTLING = 1e-2  # a departure from the power law under which the tail is continued as that power
@@ -38,6 +39,7 @@ class Solution:
         self.problem, self.mesh, self.order = fine.problem, fine.mesh, fine.order
         self.analysis = analysis = fine.problem.analysis
         chain, start = analysis.chain, analysis.chain.start
+        self.power = final_power(analysis) or 0.0
         self.shape = fine.shape[-1, start]
         self._series = fine.answer[start] @ to_series(fine.order)
         self._curves = [law for s in chain.steps for law in s.laws if isinstance(law, Curve)]
@@ -60,7 +62,7 @@ class Solution:
         ending = float(
             np.exp(fine.outline.logs[-1, :, -1, -1 if moving.max() < SETTLING else 0].max())
         )
-        lumps = sum(math.exp(-c.deepest(up)) for c in self._curves for up in self._open_ends(c))
+        lumps = sum(map(self._unfollowed, self._curves))
         self._cut_off = 2 * ending * min(_SAFETY * float(moving.max()), 1)
         self._cut_off += lumps * (self.problem.steps + 1)
 
@@ -83,19 +85,24 @@ class Solution:
                     + 2 * _LAW_ERROR
                 )
 
-    @staticmethod
-    def _open_ends(curve: Curve) -> list[bool]:
-        """The halves that could raise the sum further, had they been followed further."""
-        sizes = [(-np.log(end[0]), end[1], end[2]) for end in curve.ends.T]
-        greatest = (-np.log(max(curve.bounds[0, 0], 1e-300)), *curve.bounds[1:, 1])
-        return [
-            upper
-            for upper, mine, other in zip((False, True), sizes, sizes[::-1], strict=True)
-            if any(
-                o < m and m + 1e-9 * (abs(m) + 1e-3) < g
-                for m, o, g in zip(mine, other, greatest, strict=True)
+    def _unfollowed(self, curve: Curve) -> float:
+        """The mass past the end of each half that could have raised the sum further."""
+        greatest = np.array([curve.bounds[GROWTH, 0], *curve.bounds[1:, 1]])
+        with np.errstate(invalid="ignore"):
+            rising = (
+                np.abs(curve.ends - greatest[:, None])
+                < np.abs(curve.ends - greatest[:, None])[:, ::-1]
             )
-        ]
+        rising |= np.isinf(greatest)[:, None] & (curve.ends > curve.ends[:, ::-1])
+        # A law that stops just short of its bound misses little, unless the sum is bounded too.
+        unbounded = np.isinf(greatest) | (greatest == 0)
+        matters = rising & (unbounded | np.isfinite(self.analysis.chain.support[1]))[:, None]
+        matters &= curve.ends != greatest[:, None]
+        return sum(
+            math.exp(-curve.deepest(upper))
+            for upper in (False, True)
+            if matters[:, int(upper)].any()
+        )
 
     def _rounding(self, fine: Trial) -> Floats:
         """What single steps' errors add up to, over the shape. It grows as the drift fades."""
@@ -168,9 +175,6 @@ class Solution:
         if not self.departure < SETTLING:
             return np.zeros(len(gaps)), last + bound
         logs = np.log(gaps) - math.log(self.top)
-        fall = np.exp(-self.analysis.index * logs)
-        doubt = (
-            _SAFETY * self.departure
-            + (self.analysis.root_error + 1e-15 * self.analysis.index) * logs
-        )
+        fall = np.exp(-self.power * logs)
+        doubt = _SAFETY * self.departure + (self.analysis.root_error + 1e-15 * self.power) * logs
         return last * fall, (bound + last * doubt) * fall + 1e-310
