@@ -34,13 +34,18 @@ _TO_POWERS = np.array(
 ).T
 
 
-def fit_curve(law: Frozen, columns: Columns, depth: float = DEEP, wipeout: float = 0.0) -> Curve:
-    """The draw `columns(X)` for X from `law`. Only tails that can cause the event go to `depth`."""
+def fit_curve(
+    law: Frozen, columns: Columns, depth: float = DEEP, wipeout: float = 0.0, signed: bool = False
+) -> Curve:
+    """The draw `columns(X)` for X from `law`. Only tails that can cause the event go to `depth`.
+
+    If the sum is `signed`, those of small discounts can: they lift a negative sum towards 0.
+    """
     with quietly():
         halves = [_Half(law, upper, columns, SHALLOW) for upper in (False, True)]
         rising = [depth > SHALLOW and half.rises() for half in halves]
         halves = [
-            _Half(law, half.upper, columns, depth) if rises else half
+            _Half(law, half.upper, columns, depth) if rises or (signed and half.shrinks()) else half
             for half, rises in zip(halves, rising, strict=True)
         ]
         limits = [half.moment_limits() for half, up in zip(halves, rising, strict=True) if up]
@@ -142,6 +147,11 @@ class _Half:
         """Whether going out along this tail makes the sum larger."""
         sizes = self._sizes(np.array([self.tail.depth / 2, self.tail.depth]))
         return bool(np.any(sizes[:, 1] > sizes[:, 0]) or sizes.max() > 600)
+
+    def shrinks(self) -> bool:
+        """Whether going out along this tail takes the discount towards 0."""
+        growth = self.first_values[GROWTH, :, -1]
+        return bool(growth[0] < growth[-1] < LARGEST)
 
     def far(self) -> list[FarTail]:
         """The tail beyond the curve, if A goes on growing there."""

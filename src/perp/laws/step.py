@@ -41,12 +41,13 @@ class Step:
 
     groups: list[dict[int, Part]]
     advance: bool = False
+    signed: bool = False  # whether the sum that the step is part of can be negative
     _tilts: dict[float, tuple[Draw, ...]] = field(default_factory=dict, repr=False)
 
     @cached_property
     def laws(self) -> tuple[Curve | Draw, ...]:
         """The draws as the mathematics and the solver see them: curves, and tables of atoms."""
-        return tuple(_law(parts, self.advance) for parts in self.groups)
+        return tuple(_law(parts, self.advance, self.signed) for parts in self.groups)
 
     @cached_property
     def draws(self) -> tuple[Draw, ...]:
@@ -57,6 +58,10 @@ class Step:
     def lead(self) -> int:
         """Which draw holds the discount."""
         return next(index for index, parts in enumerate(self.groups) if GROWTH in parts)
+
+    @cached_property
+    def for_signed_sum(self) -> Step:
+        return self if self.discount_law.discrete else Step(self.groups, self.advance, signed=True)
 
     @property
     def discount_law(self) -> Curve | Draw:
@@ -205,16 +210,18 @@ def _columns(parts: dict[int, Part], driver: Floats, advance: bool) -> Floats:
     return columns
 
 
-def _continuous(parts: dict[int, Part], law: Frozen, depth: float, advance: bool) -> Curve:
+def _continuous(
+    parts: dict[int, Part], law: Frozen, depth: float, advance: bool, signed: bool = False
+) -> Curve:
     wipeout = parts[GROWTH].wipeout if GROWTH in parts else 0.0
-    return fit_curve(law, lambda driver: _columns(parts, driver, advance), depth, wipeout)
+    return fit_curve(law, lambda driver: _columns(parts, driver, advance), depth, wipeout, signed)
 
 
-def _law(parts: dict[int, Part], advance: bool) -> Curve | Draw:
+def _law(parts: dict[int, Part], advance: bool, signed: bool) -> Curve | Draw:
     lead = next(iter(parts.values()))
     with within(lead.key):
         if isinstance(lead.law, Continuous):
-            return _continuous(parts, lead.law.frozen, DEEP, advance)
+            return _continuous(parts, lead.law.frozen, DEEP, advance, signed)
     assert isinstance(lead.law, Discrete)
     with quietly():
         columns = _columns(parts, lead.law.values, advance)

@@ -11,7 +11,7 @@ import numpy as np
 
 from perp.arrays import Floats
 from perp.errors import PerpError
-from perp.laws.draw import FLOOR
+from perp.laws.draw import FLOOR, REWARD
 from perp.laws.step import Step
 from perp.models.chain import Chain, stationary_law
 from perp.models.horizon import Horizon
@@ -151,18 +151,21 @@ class Model:
         return self._chain(self.asked.mirror)
 
     def _chain(self, first: Step | None) -> Chain:
-        size = len(self.steps)
+        size, steps = len(self.steps), self.steps
+        least = min(step.bounds[REWARD, 0] for step in steps)
+        if least < 0 or (self.horizon and least + self.horizon.terminal < 0):
+            steps = tuple(step.for_signed_sum for step in steps)
         start = 0 if size == 1 else self.start
         if first is None and start is not None:
-            return Chain(self.steps, self.transition, start, size, self.horizon)
+            return Chain(steps, self.transition, start, size, self.horizon)
         # Nothing enters the last state, so its step is a stand-in.
-        extra = (self.steps[0],) if first is None else (first, self.steps[0])
+        extra = (steps[0],) if first is None else (first, steps[0])
         matrix = np.zeros((size + len(extra),) * 2)
         matrix[:size, :size] = self.transition
         matrix[size, :size] = self.stationary if start is None else self.transition[start]
         if first is not None:
             matrix[size + 1, size] = 1
-        return Chain(self.steps + extra, matrix, len(matrix) - 1, size, self.horizon)
+        return Chain(steps + extra, matrix, len(matrix) - 1, size, self.horizon)
 
     def event(self, level: float) -> Event:
         asked = self.asked

@@ -113,7 +113,9 @@ def _moments(chain: Chain) -> _Moments:
         weights, columns = step.discount_law.body()
         mean, variance = mean_and_variance(weights, 1 / columns[GROWTH])
         reward = sum(np.sum(w * c[REWARD]) for w, c in (law.body() for law in step.laws))
-        moments += share * np.array([mean, mean**2 + variance, reward, step.reward_spread**2])
+        paid = max(mean, 1e-3) if step.lead else 1.0  # in advance, B is as B/A would be at the end
+        noise = (step.reward_spread / paid) ** 2
+        moments += share * np.array([mean, mean**2 + variance, reward / paid, noise])
     return _Moments(*moments.tolist())
 
 
@@ -126,7 +128,8 @@ def body(analysis: Cramer) -> Body:
         return vague
     mean = step.discount * step.reward / (1 - step.discount)
     variance = step.following(mean, 0)[1] / (1 - step.square)
-    if not 0 < variance**0.5 < 100 * analysis.scale:  # or a heavy tail has swamped the variance
+    swamped = analysis.index < 4 and variance > (100 * analysis.scale) ** 2  # by a heavy tail
+    if swamped or not 0 < variance < 1e300:
         return vague
     return Body(mean, variance**0.5, variance < (mean / 3) ** 2)
 

@@ -48,6 +48,9 @@ class Mesh:
         inside = ((anchors > edges.min()) & (anchors < edges.max())) | near.any(axis=0)
         return cls(np.union1d(edges[~near.any(axis=1)], anchors[inside]), anchors, unit)
 
+    def same_as(self, other: Mesh) -> bool:
+        return np.array_equal(self.edges, other.edges) and len(self.anchors) == len(other.anchors)
+
     @property
     def size(self) -> int:
         return len(self.edges) - 1

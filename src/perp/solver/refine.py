@@ -19,8 +19,8 @@ _MOST_ROUNDS = 40
 _MOST_NODES = 2600  # for one state; with more states, fewer, to keep to:
 _MOST_ENTRIES = 2.5e7  # in all the states' matrices
 _MOST_NODES_IF_DISCRETE = 700  # where nothing smooths the tail, more would seldom help
-_FINE_WORK = 2.5  # of the trial by the fine rule, which follows the last, over the last
-_COSTLY_NODES, _GOOD_ENOUGH = 700, 3e-7  # from this size on, a mesh settles for this error
+_FINE_WORK = 2.0  # of the trial by the fine rule, which follows the last, over the last
+_COMFORTABLE, _GOOD_ENOUGH = 0.5, 1e-7  # past this share of the work allowed, this error will do
 _CORNERS_AT_ONCE = 3  # that one panel takes as new anchors
 _NOISE_SHARE = 1e-5  # about what an unresolved panel's error does to the others
 _PATIENCE = 3  # rounds in which more and more panels may fail without the errors falling fast
@@ -58,35 +58,34 @@ def refine(
         work += trial.equation.work
         if not np.isfinite(trial.errors).all():
             return None, work
-        failed = _failed(trial)
+        # If the tolerance asked for would cost too much, settle for what is good enough.
+        for tolerance, share in (
+            (problem.tolerance, _COMFORTABLE),
+            (max(problem.tolerance, _GOOD_ENOUGH), 1),
+        ):
+            failed = _failed(trial, tolerance)
+            mesh = with_ends(
+                trial, _cut(trial, failed, candidates(), tolerance) if failed.any() else trial.mesh
+            )
+            growth = min(mesh.size / trial.mesh.size, 2) ** 1.5
+            affordable = work + trial.equation.work * growth * (1 + _FINE_WORK) < share * allowed
+            if affordable := affordable and mesh.size * rule.order <= most:
+                break
         history.append(
             (int(failed.sum()), float(np.median(trial.errors[failed])) if failed.any() else 0)
         )
-        mesh = with_ends(trial, _cut(trial, failed, candidates()) if failed.any() else mesh)
-        nodes, growth = mesh.size * rule.order, mesh.size / trial.mesh.size
-        costly = nodes * chain.size**0.25 > _COSTLY_NODES
-        same_ends = mesh.edges[0] == trial.mesh.edges[0] and mesh.edges[-1] <= trial.mesh.edges[-1]
-        if (
-            (
-                np.array_equal(mesh.edges, trial.mesh.edges)
-                and mesh.anchors.size == trial.mesh.anchors.size
-            )
-            or (costly and same_ends and trial.errors.max() < _GOOD_ENOUGH)
-            or nodes > most
-            or work + trial.equation.work * min(growth, 2) ** 2 * (1 + _FINE_WORK) > allowed
-            or _rough(history)
-        ):
+        if mesh.same_as(trial.mesh) or not affordable or _rough(history):
             break
         shape = trial.outline.shape_on(mesh, problem.lowest)
     return trial, work
 
 
-def _failed(trial: Trial) -> Mask:
+def _failed(trial: Trial, tolerance: float) -> Mask:
     """The panels to cut. A large error sends noise into other panels, so those wait their turn."""
     mesh = trial.mesh
     wide = np.diff(mesh.edges) > np.maximum(NARROWEST * np.abs(mesh.near), 1 / FARTHEST)
     worst = min(np.max(trial.errors * mesh.share, where=wide, initial=0), 1e-2)
-    return wide & (trial.errors > max(trial.problem.tolerance, _NOISE_SHARE * worst))
+    return wide & (trial.errors > max(tolerance, _NOISE_SHARE * worst))
 
 
 def _rough(history: list[tuple[int, float]]) -> bool:
@@ -98,8 +97,8 @@ def _rough(history: list[tuple[int, float]]) -> bool:
     return bool(spreading and errors[-1] > errors[0] / 100)
 
 
-def _cut(trial: Trial, failed: Mask, candidates: Floats) -> Mesh:
-    mesh, tolerance = trial.mesh, trial.problem.tolerance
+def _cut(trial: Trial, failed: Mask, candidates: Floats, tolerance: float) -> Mesh:
+    mesh = trial.mesh
     # Halving a panel cuts the error of a smooth tail by about 2**order.
     needed = (np.maximum(trial.errors, tolerance) / tolerance) ** (1 / (trial.order - 2))
     parts = np.where(failed, np.clip(np.ceil(needed), 2, 3), 1).astype(np.int64)

@@ -19,7 +19,7 @@ from numpy.polynomial import chebyshev
 
 from perp.arrays import Floats, Ints
 from perp.laws.curve import Curve
-from perp.laws.measure import GROWTH, REWARD
+from perp.laws.measure import FLOOR, GROWTH, LARGEST, REWARD
 from perp.solver.ends import departures, doubt_below, settled
 from perp.solver.mesh import places, to_series
 from perp.solver.outline import final_power
@@ -86,23 +86,17 @@ class Solution:
                 )
 
     def _unfollowed(self, curve: Curve) -> float:
-        """The mass past the end of each half that could have raised the sum further."""
-        greatest = np.array([curve.bounds[GROWTH, 0], *curve.bounds[1:, 1]])
-        with np.errstate(invalid="ignore"):
-            rising = (
-                np.abs(curve.ends - greatest[:, None])
-                < np.abs(curve.ends - greatest[:, None])[:, ::-1]
-            )
-        rising |= np.isinf(greatest)[:, None] & (curve.ends > curve.ends[:, ::-1])
-        # A law that stops just short of its bound misses little, unless the sum is bounded too.
-        unbounded = np.isinf(greatest) | (greatest == 0)
-        matters = rising & (unbounded | np.isfinite(self.analysis.chain.support[1]))[:, None]
-        matters &= curve.ends != greatest[:, None]
-        return sum(
-            math.exp(-curve.deepest(upper))
-            for upper in (False, True)
-            if matters[:, int(upper)].any()
-        )
+        """The mass past the ends of a law, where going on could have raised the sum further."""
+        # Large rewards and floors do, and a small growth; for a negative sum, a large one.
+        ways = [(GROWTH, 0), (REWARD, 1), (FLOOR, 1), *[(GROWTH, 1)] * (not self.problem.absorbing)]
+        halves, bounded = set(), np.isfinite(self.analysis.chain.support[1])
+        for column, side in ways:
+            ends, bound = curve.ends[column], curve.bounds[column, side]
+            half = int(ends.argmax() if side else ends.argmin())
+            # A law that stops just short of its bound misses little, unless the sum is bounded too.
+            short = ends[half] != bound and (bounded or np.isinf(bound) or bound == 0)
+            halves |= {half} if column in curve.terms and short and ends[half] < LARGEST else set()
+        return sum(math.exp(-curve.deepest(bool(half))) for half in halves)
 
     def _rounding(self, fine: Trial) -> Floats:
         """What single steps' errors add up to, over the shape. It grows as the drift fades."""

@@ -46,7 +46,7 @@ class Problem:
 
     @property
     def steps(self) -> int:
-        """About how many steps' rounding errors add up. A coarse answer can afford to guess high."""
+        """About how many steps' rounding errors add up. A coarse answer can guess high."""
         return (
             self.analysis.memory
             if self.tolerance < COARSE or self.analysis.chain.horizon
@@ -103,6 +103,27 @@ class Trial:
         errors = np.maximum(self._missed(tails) - blurred, 0) / np.maximum(sizes, least)
         return errors.max(axis=-1).reshape(-1, mesh.size).max(axis=0)
 
+    def _influence(self, taken: int) -> Floats:
+        """About how much of an error on each panel, this far into a horizon, reaches the answer.
+
+        The gaps of the paths have spread out by then, even given a rare event, so few are in any
+        narrow panel. A continuous law then averages the error out, unless it comes from a pole.
+        """
+        chain, mesh = self.problem.analysis.chain, self.mesh
+        assert chain.horizon is not None
+        spread = self._finest_feature * min(taken / max(chain.horizon.mean, 1), 1)
+        share = np.minimum(mesh.share, 3 * np.diff(mesh.edges) / max(spread, 1e-300))
+        smoothed = not any(all(law.discrete for law in step.laws) for step in chain.steps)
+        return share * np.where(mesh.touching, _AVERAGED**0.25, _AVERAGED) if smoothed else share
+
+    @cached_property
+    def _finest_feature(self) -> float:
+        """The least change of the gap that changes the answer by a factor of e."""
+        shape = self.shape[-1, self.problem.analysis.chain.start]
+        wanted = (shape.middle < -1) & (shape.middle > -self.problem.depth) & (shape.rise < 0)
+        widths = np.diff(self.mesh.edges)[wanted] / (-2 * shape.rise[wanted])
+        return float(widths.min(initial=self.problem.analysis.scale / self.problem.depth))
+
     @cached_property
     def _inspected(self) -> tuple[Floats, Floats]:
         problem, chain = self.problem, self.problem.analysis.chain
@@ -110,7 +131,6 @@ class Trial:
         worst = self._errors_of(self.answer[chain.start], deepest[-1, chain.start])
         # Stage 0 is only averaged over the states, and is never read between its nodes.
         read = np.s_[1:, : chain.recurrent]
-        smoothed = not any(all(law.discrete for law in step.laws) for step in chain.steps)
         highest = np.zeros(self.logs.shape)
         highest[-1] = np.abs(self.answer) + self._missed(self.answer)
         for snapshot in self.snapshots:
@@ -122,7 +142,7 @@ class Trial:
                 least = problem.least_log(chain.horizon, snapshot.taken)
                 relative = np.exp(np.clip(least - self.logs, -700, max(least, 0)))
                 errors = self._errors_of(tails[read], np.maximum(relative, deepest)[read])
-                errors *= self.mesh.share * (_AVERAGED if smoothed else 1)
+                errors *= self._influence(snapshot.taken)
             worst = np.maximum(worst, errors)
         return worst, np.minimum(self.logs + np.log(np.maximum(highest, 1e-300)), 0)
 
