@@ -33,3 +33,10 @@ def assert_agrees(result, truth, slack=0.0):
     """Within 4 standard errors, and precise enough for that to rule out a bias of 1%."""
     assert result.std_error < 0.0025 * truth
     assert abs(result.estimate - truth) <= 4 * result.std_error + slack
+
+
+def assert_within_bound(result, truth, most=1e-6, slack=0.0):
+    """The solver's bound holds, and is under this share of the truth."""
+    assert result.method == "solver"
+    assert abs(result.estimate - truth) <= result.std_error + slack
+    assert result.std_error <= most * truth

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import perp
-from tests.support import TRUTH, assert_agrees, case, paper_model
+from perp.solver import ladder
+from tests.support import TRUTH, assert_agrees, assert_within_bound, case, paper_model
 
 
 @pytest.mark.parametrize("name", sorted({name for name, _ in TRUTH}))
@@ -46,11 +47,10 @@ def test_goldies_constant_at_index_2():
     )
 
 
-def test_a_rough_law_gets_a_bound_that_holds_or_no_answer():
+def test_a_law_with_kinks_is_solved_across_them():
     model = perp.perpetuity(discount=stats.uniform(), reward=stats.expon())  # D is exponential
-    answered = [r for r in perp.tail_probability(model, [0.1, 1, 5], rng=1) if r.method == "solver"]
-    assert answered
-    assert all(abs(r.estimate - math.exp(-r.level)) <= r.std_error for r in answered)
+    for result in perp.tail_probability(model, [0.1, 1, 5, 200], "solver"):
+        assert_within_bound(result, math.exp(-result.level))
 
 
 def test_many_equal_states_give_the_answer_of_one():
@@ -64,11 +64,93 @@ def test_many_equal_states_give_the_answer_of_one():
     assert_agrees(perp.tail_probability(model, 1e4, "mixture", samples=50_000, rng=1), truth)
 
 
+@pytest.mark.parametrize("staying", [0, 0.97])
+def test_many_unlike_states_are_solved_by_iteration(staying):
+    # Each state has its own discount and reward, but all of them keep Gamma(5) as the law of D.
+    count, rng = 10, np.random.default_rng(2)
+    states = [
+        {"discount": stats.beta(5 - shape, shape), "reward": stats.gamma(shape)}
+        for shape in rng.uniform(1, 3, count)
+    ]
+    transition = staying * np.eye(count) + (1 - staying) * rng.dirichlet(np.ones(count), count)
+    model = perp.perpetuity(states=states, transition=transition, timing="start")
+    assert_within_bound(perp.tail_probability(model, 20, "solver"), stats.gamma(5).sf(20))
+
+
+def test_a_reward_that_depends_on_the_discount():
+    # D = A(1/A + D') = 1 + A·D' is 1 more than the beta-prime sum.
+    model = perp.perpetuity(discount=stats.betaprime(2, 3.5), reward=lambda a: 1 / a)
+    for result in perp.tail_probability(model, [1.5, 1e9], "solver"):
+        assert_within_bound(result, stats.betaprime(2, 1.5).sf(result.level - 1))
+
+
+def test_a_random_floor():
+    # With D = max(D', C)/2 and standard exponential floors, D is the largest of C_k/2**k.
+    model = perp.perpetuity(discount=0.5, reward=0, floor=stats.expon())
+    for result in perp.tail_probability(model, [0.1, 1, 12], "solver"):
+        logs = np.log1p(-np.exp(-result.level * 2.0 ** np.arange(1, 60)))
+        assert_within_bound(result, -math.expm1(logs.sum()))
+
+
+def test_small_discounts_make_the_far_tail_of_a_negative_sum():
+    model = perp.perpetuity(discount=stats.betaprime(1984, 1985.25), reward=-1)
+    truth = stats.betaprime(1984, 1.25).cdf(9)
+    assert truth < 1e-85
+    assert_within_bound(perp.tail_probability(model, -9, "solver"), truth)
+
+
+@pytest.mark.parametrize("index", [0.03, 3])
+def test_both_tails_of_a_symmetric_sum(index):
+    # D is a standard normal times the root of a Lomax variable, which is nearly Student's law.
+    model = perp.perpetuity(discount=stats.burr12(2, 1 + index / 2), reward=stats.norm())
+    up, down = perp.tail_probability(model, [1e3, -1e3], "solver")
+    assert abs(up.estimate + down.estimate - 1) <= up.std_error + down.std_error < 1e-8
+    low, high = (perp.quantile(model, p, "solver") for p in (0.999, 0.001))
+    assert (
+        abs(low.quantile + high.quantile) <= low.std_error + high.std_error < 1e-5 * high.quantile
+    )
+
+
+@pytest.mark.parametrize("df", [3, 4, 4.0001, 6])
+def test_student_noise_gives_student_returns(df):
+    model = perp.garch(1, 1 / (df - 2), 0, noise=stats.t(df), of="loss")
+    exact = stats.t(df - 1, scale=math.sqrt((df - 2) / (df - 1)))
+    for result in perp.tail_probability(model, [-2, 0.5, 1e5], "solver"):
+        assert_within_bound(result, exact.sf(result.level))
+
+
+def test_many_rows_of_data_are_merged_without_loss():
+    # The mean of D is E A/(1 - E A), and the shortfall at a probability near 1 is that mean.
+    growth = np.exp(np.random.default_rng(3).normal(0.1, 0.15, 20_000))
+    mean, probability = np.mean(1 / growth) / (1 - np.mean(1 / growth)), 1 - 1e-6
+    found = perp.quantile(perp.ruin(returns=growth - 1, outflow=1), probability, "solver")
+    below = (1 - probability) * found.quantile  # at least as much as the rest of the law holds
+    assert mean - below < probability * found.expected_shortfall < mean - below / 2
+
+
+@pytest.mark.parametrize("rel_error", [1e-2, 1e-3, 1e-4, 1e-7, 1e-9])
+def test_the_accuracy_follows_the_error_asked_for(rel_error):
+    result = perp.tail_probability(case("betaprime"), 1e3, "solver", rel_error=rel_error)
+    assert_within_bound(result, stats.betaprime(2, 1.5).sf(1e3), rel_error)
+
+
+def test_one_solution_serves_every_question_and_no_answer_depends_on_the_ones_before(monkeypatch):
+    def model():
+        return perp.ruin(log_returns=stats.norm(0.04, 0.15), outflow=stats.norm(-0.3))
+
+    alone, shared = perp.tail_probability(model(), 5, "solver").estimate, model()
+    perp.tail_probability(shared, 1e60, "solver")
+    monkeypatch.setattr(ladder, "refine", None)
+    assert perp.tail_probability(shared, np.arange(5, 55), "solver")[0].estimate == alone
+    assert perp.quantile(shared, alone, "solver").quantile == pytest.approx(5, rel=1e-9)
+    assert perp.tail_constant(shared).method == "solver"
+
+
 @pytest.mark.parametrize(
     ("name", "level", "reason"),
     [
         ("coin", 30, "too rough"),
-        ("wealth", 1e5, "too rough"),  # its lattices agree far out, but both miss fine ripples
+        ("wealth", 1e5, "too rough"),  # it looks smooth far out, but has fine ripples
         ("arch", 1e250, "no accuracy"),
     ],
 )
@@ -76,3 +158,13 @@ def test_it_declines_with_the_reason_and_auto_takes_the_mixture(name, level, rea
     with pytest.raises(perp.MethodError, match=reason):
         perp.tail_probability(case(name), level, "solver")
     assert perp.tail_probability(case(name), level, samples=100, rng=1).method == "mixture"
+
+
+def test_it_declines_what_is_heavier_than_any_power_and_many_paired_rows():
+    rows = np.random.default_rng(4).normal([[0.1], [1]], 0.1, (2, 3001))
+    for model, reason in (
+        (perp.perpetuity(log_discount=stats.t(3, -1), reward=1), "heavier than any power"),
+        (perp.ruin(returns=rows[0], outflow=rows[1]), "3,000 rows of paired data"),
+    ):
+        with pytest.raises(perp.MethodError, match=reason):
+            perp.tail_probability(model, 20, "solver")

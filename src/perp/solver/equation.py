@@ -151,10 +151,9 @@ class Equation:
         unknowns, squarings = count * self.logs.shape[-1], _LEAP.bit_length() - 1
         work = 3 * squarings * unknowns**3 / _FLOPS_TO_A_POINT
         plain = np.sum(horizon.hazard == 0) - _UNLEAPT
-        if (
-            work
-            > plain * (_STEP_ENTRIES + _SPARSE_SHARE * unknowns**2 / count) / _PRODUCTS_TO_A_POINT
-        ):
+        draws = [matrix for each in self.draws for matrix, _ in each] if plain > 0 else []
+        entries = sum(_STEP_ENTRIES + min(m.size, 2 * np.count_nonzero(m)) for m in draws)
+        if work >= plain * entries / _PRODUCTS_TO_A_POINT:
             return None
         self.work += work
         matrix, crossing = as_matrix(*self._linear_part()), self._crossing[:count].ravel()

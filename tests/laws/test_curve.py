@@ -1,0 +1,39 @@
+"""The fitted quantile function, and moments of any order."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import perp
+from perp.laws.measure import REWARD
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.norm(3, 2), stats.t(2.5), stats.gamma(0.3), stats.laplace(), stats.triang(0.3)],
+    ids=lambda law: law.dist.name,
+)
+def test_a_curve_gives_scipys_quantiles_in_both_halves(law):
+    curve = perp.perpetuity(discount=0.5, reward=law).steps[0].laws[-1]
+    p = np.geomspace(1e-12, 0.5, 41)
+    for upper, exact in ((False, law.ppf(p)), (True, law.isf(p))):
+        assert curve.at(upper, p)[REWARD] == pytest.approx(exact, rel=1e-9, abs=1e-11)
+    weights, columns = curve.nodes
+    assert weights @ columns[REWARD] == pytest.approx(law.mean(), abs=1e-11)
+
+
+@pytest.mark.parametrize("df", [10, 150, 1002, 20_000])
+def test_an_index_that_comes_from_beyond_floating_point(df):
+    model = perp.garch(1, 1 / (df - 2), 0, noise=stats.t(df), of="loss")
+    assert perp.tail_index(model) == pytest.approx(df - 1, rel=1e-10)
+
+
+@pytest.mark.parametrize("index", [0.01, 5, 300, 1e5])
+def test_the_index_of_a_walk_with_logistic_steps_at_any_scale(index):
+    # E exp(s·X) is exp(s·loc)·πt/sin(πt), for t = s·scale. Here t is 1/2 at the root.
+    scale = 0.5 / index
+    law = stats.logistic(-math.log(math.pi / 2) / index, scale)
+    found = perp.tail_index(perp.perpetuity(log_discount=law, reward=1))
+    assert found == pytest.approx(index, rel=1e-9)
