@@ -30,10 +30,9 @@ def test_an_index_that_comes_from_beyond_floating_point(df):
     assert perp.tail_index(model) == pytest.approx(df - 1, rel=1e-10)
 
 
-@pytest.mark.parametrize("index", [0.01, 5, 300, 1e5])
-def test_the_index_of_a_walk_with_logistic_steps_at_any_scale(index):
-    # E exp(s·X) is exp(s·loc)·πt/sin(πt), for t = s·scale. Here t is 1/2 at the root.
-    scale = 0.5 / index
-    law = stats.logistic(-math.log(math.pi / 2) / index, scale)
+@pytest.mark.parametrize(("index", "t"), [(0.01, 0.05), (5, 0.5), (300, 0.99), (1e5, 0.5)])
+def test_the_index_of_a_walk_with_logistic_steps_at_any_scale(index, t):
+    # E exp(s·X) is exp(s·loc)·πt/sin(πt), for t = s·scale.
+    law = stats.logistic(math.log(np.sinc(t)) / index, t / index)
     found = perp.tail_index(perp.perpetuity(log_discount=law, reward=1))
     assert found == pytest.approx(index, rel=1e-9)

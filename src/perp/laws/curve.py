@@ -64,6 +64,7 @@ class Curve(Measure):
     constants: Floats  # the columns that do not vary
     error: Floats  # of each piece, in straightened terms
     ends: Floats  # `[column, half]`: the last values, which stand for all that lie deeper
+    followed: tuple[bool, ...]  # by half: whether it can make the sum large, and so goes deep
     wipeout: float  # the chance, beside the law itself, of a loss that no gap survives
     far: tuple[FarTail, ...]  # the halves in which A goes on growing
     bounds: Floats

@@ -44,10 +44,8 @@ def fit_curve(
     with quietly():
         halves = [_Half(law, upper, columns, SHALLOW) for upper in (False, True)]
         rising = [depth > SHALLOW and half.rises() for half in halves]
-        halves = [
-            _Half(law, half.upper, columns, depth) if rises or (signed and half.shrinks()) else half
-            for half, rises in zip(halves, rising, strict=True)
-        ]
+        deep = [up or (signed and half.shrinks()) for half, up in zip(halves, rising, strict=True)]
+        halves = [_Half(law, h.upper, columns, depth) if deep[h.upper] else h for h in halves]
         limits = [half.moment_limits() for half, up in zip(halves, rising, strict=True) if up]
         first = np.hstack([half.first_values.reshape(3, -1) for half in halves])
         outermost = columns(np.array([*law.support(), law.median()], dtype=float))
@@ -75,6 +73,7 @@ def fit_curve(
         constants=first[:, 0],
         error=error,
         ends=np.stack([half.first_values[:, -1, -1] for half in halves], axis=1),
+        followed=tuple(deep),
         wipeout=wipeout,
         far=tuple(far for half, up in zip(halves, rising, strict=True) if up for far in half.far()),
         bounds=bounds,

@@ -82,9 +82,14 @@ def departures(trial: Trial) -> Floats:
     first = int(np.searchsorted(mesh.edges, mesh.edges[-1] * np.exp(-stretch), side="right")) - 1
     if first < 0 or mesh.edges[first] <= 0:
         return unknown
-    gaps, tails = mesh.nodes(trial.order)[first:], trial.answer[:, first:]
-    logs = np.log(np.maximum(tails, 1e-300)) + trial.logs[-1, :, first:]
-    change = np.ptp(logs + power * np.log(gaps / gaps[-1, -1]), axis=(1, 2))
+    gaps, tails = mesh.nodes(trial.order)[first:], trial.stages[:, :, first:]
+    logs = np.log(np.maximum(tails, 1e-300)) + trial.logs[1:, :, first:]
+    change = np.ptp(logs + power * np.log(gaps / gaps[-1, -1]), axis=(2, 3))
+    # Only a discount of 0 can follow some states, and they have no tail to settle.
+    change *= np.any(trial.stages[:, :, mesh.edges[:-1] >= 0] != 0, axis=(2, 3))
+    # Every state rests on the earlier stages of the recurrent ones.
+    earlier = change[:-1, : analysis.chain.recurrent].max(initial=0)
+    change = np.maximum(change[-1], earlier)
     if analysis.kesten is None:
         return change
     # The next term of the tail is smaller by 1/z, or by the margin of a reward's own tail. A first
@@ -110,12 +115,12 @@ def doubt_below(trial: Trial) -> float:
     scale = min(analysis.scale, -mesh.edges[0] / 4)
     inside = -scale * (-mesh.edges[0] / scale) ** 0.8
     panel = max(int(np.searchsorted(mesh.edges, inside)) - 1, 0)
-    every = [trial.answer, *(s.tails[-1].reshape(trial.answer.shape) for s in trial.snapshots)]
-    missing = 1 - np.array(every)[:, :, : panel + 1] * np.exp(trial.logs[-1, :, : panel + 1])
+    every = [trial.stages, *(s.tails.reshape(trial.logs.shape)[1:] for s in trial.snapshots)]
+    missing = 1 - np.array(every)[..., : panel + 1, :] * np.exp(trial.logs[1:, :, : panel + 1])
     doubt = float(missing.max())
     if np.isfinite(power := trial.problem.reach.below) and mesh.edges[panel + 1] < 0:
         # What is missing goes on as a power, so only its departure from that is in doubt.
         gaps = mesh.nodes(trial.order)[: panel + 1]
-        change = np.ptp(missing[0] * (gaps / gaps[-1, -1]) ** power, axis=(1, 2)).max()
+        change = np.ptp(missing[0] * (gaps / gaps[-1, -1]) ** power, axis=(2, 3)).max()
         doubt = min(doubt, 4 * float(change) / min(np.log(gaps[0, 0] / gaps[-1, -1]) / 2, 1))
     return max(doubt - _STEP_NOISE * max(trial.problem.steps, 100), 0)

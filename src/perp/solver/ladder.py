@@ -92,8 +92,14 @@ class _Ladder:
         self._solutions: list[Solution] = []
         self._outline: Outline | None = None
         terms = chain.horizon.last if chain.horizon else 0
+        self.work = 0.0
         self._allowed = _MOST_WORK * max(chain.recurrent / 4, 1) * max(terms / 6000, 1)
         self._stuck, self._lock = False, threading.Lock()
+
+    @property
+    def costly(self) -> bool:
+        """Whether a finer grade, at several times the work, would pass the limit."""
+        return self.work > self._allowed / 5
 
     def rung(self, number: int) -> Solution | None:
         with self._lock, one_thread(), np.errstate(all="ignore"):
@@ -105,7 +111,8 @@ class _Ladder:
         grade, depth = self.grade, self.depths[len(self._solutions)]
         tolerance = max(grade.tolerance, _DEEP_TOLERANCE * (depth > _DEPTHS[1]))
         problem = Problem(self.analysis, self.absorbing, tolerance, depth)
-        coarse, work = refine(problem, grade.coarse, self._outline, self._allowed)
+        coarse, work = refine(problem, grade.coarse, self._outline, self._allowed - self.work)
+        self.work += work
         self._stuck = True
         if coarse is None or not np.max(coarse.errors * coarse.mesh.share) < _HOPELESS:
             return
@@ -113,10 +120,10 @@ class _Ladder:
             problem, coarse.mesh, coarse.outline.shape_on(coarse.mesh, problem.lowest), grade.fine
         )
         self._solutions.append(solution := Solution(coarse, fine))
-        self._allowed -= work + fine.equation.work
+        self.work += fine.equation.work
         # Going deeper cannot help a tail that is unresolved already, or that has settled.
         resolved = solution.ripples[-1] < max(ACCEPTED, 10 * grade.aim)
-        affordable = self._allowed > 3 * fine.equation.work
+        affordable = self.work + 3 * fine.equation.work < self._allowed
         if (
             resolved
             and affordable
@@ -151,7 +158,7 @@ class Search:
                 yield solution
                 resolved = solution.ripples[-1] < 10 * grade.aim
                 reached = resolved and (depth >= self.depth or solution.settled)
-            if not reached:
+            if not reached or ladder.costly:
                 return  # a finer grade would fail too, only later
 
 

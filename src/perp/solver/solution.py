@@ -19,7 +19,7 @@ from numpy.polynomial import chebyshev
 
 from perp.arrays import Floats, Ints
 from perp.laws.curve import Curve
-from perp.laws.measure import FLOOR, GROWTH, LARGEST, REWARD
+from perp.laws.measure import REWARD
 from perp.solver.ends import departures, doubt_below, settled
 from perp.solver.mesh import places, to_series
 from perp.solver.outline import final_power
@@ -60,7 +60,7 @@ class Solution:
         moving, self.settled = departures(fine), settled(fine)
         self.departure = float(moving[start])
         ending = float(
-            np.exp(fine.outline.logs[-1, :, -1, -1 if moving.max() < SETTLING else 0].max())
+            np.exp(fine.outline.logs[1:, :, -1, -1 if moving.max() < SETTLING else 0].max())
         )
         lumps = sum(map(self._unfollowed, self._curves))
         self._cut_off = 2 * ending * min(_SAFETY * float(moving.max()), 1)
@@ -87,16 +87,14 @@ class Solution:
 
     def _unfollowed(self, curve: Curve) -> float:
         """The mass past the ends of a law, where going on could have raised the sum further."""
-        # Large rewards and floors do, and a small growth; for a negative sum, a large one.
-        ways = [(GROWTH, 0), (REWARD, 1), (FLOOR, 1), *[(GROWTH, 1)] * (not self.problem.absorbing)]
-        halves, bounded = set(), np.isfinite(self.analysis.chain.support[1])
-        for column, side in ways:
-            ends, bound = curve.ends[column], curve.bounds[column, side]
-            half = int(ends.argmax() if side else ends.argmin())
+        ends, bounds = curve.ends[list(curve.terms)], curve.bounds[list(curve.terms)]
+        mass, bounded = 0.0, np.isfinite(self.analysis.chain.support[1])
+        for half in np.flatnonzero(curve.followed).tolist():
+            beyond = np.where(ends[:, half] > ends[:, 1 - half], bounds[:, 1], bounds[:, 0])
             # A law that stops just short of its bound misses little, unless the sum is bounded too.
-            short = ends[half] != bound and (bounded or np.isinf(bound) or bound == 0)
-            halves |= {half} if column in curve.terms and short and ends[half] < LARGEST else set()
-        return sum(math.exp(-curve.deepest(bool(half))) for half in halves)
+            matters = (ends[:, half] != beyond) & (bounded | np.isinf(beyond) | (beyond == 0))
+            mass += math.exp(-curve.deepest(bool(half))) * matters.any()
+        return mass
 
     def _rounding(self, fine: Trial) -> Floats:
         """What single steps' errors add up to, over the shape. It grows as the drift fades."""

@@ -89,6 +89,15 @@ class Trial:
             answer, self.snapshots = self.equation.finite(chain.horizon)
         self.answer = answer.reshape(self.logs.shape[1:])  # by state, panel and node
 
+    @cached_property
+    def stages(self) -> Floats:
+        """The tails from stage 1 on that the last step read, with the answer as the last stage."""
+        if not self.snapshots:
+            return np.broadcast_to(self.answer, self.logs.shape)[1:]
+        stages = self.snapshots[-1].tails.reshape(self.logs.shape)[1:].copy()
+        stages[-1] = self.answer
+        return stages
+
     def _missed(self, tails: Floats) -> Floats:
         """The last coefficients on each panel show what a polynomial of this degree leaves out."""
         return np.abs(tails @ to_series(self.order)[:, -2:]).sum(axis=-1, keepdims=True)
