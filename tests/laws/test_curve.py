@@ -36,3 +36,10 @@ def test_the_index_of_a_walk_with_logistic_steps_at_any_scale(index, t):
     law = stats.logistic(math.log(np.sinc(t)) / index, t / index)
     found = perp.tail_index(perp.perpetuity(log_discount=law, reward=1))
     assert found == pytest.approx(index, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "law", [stats.lognorm(0.0564, 15.9), stats.lognorm(0.01, 3), stats.norm(50)]
+)
+def test_a_shifted_light_tail_is_not_taken_for_a_power(law):
+    assert perp.tail_index(perp.perpetuity(discount=0.5, reward=law)) == math.inf

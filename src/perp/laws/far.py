@@ -17,6 +17,7 @@ from perp.laws.measure import GROWTH, LARGEST
 from perp.laws.polynomials import gauss
 from perp.laws.tails import quietly
 
+STEEPENING = 1.12  # a tail whose slope grows by this factor, as its depth doubles, is no power
 _FARTHEST = 1e140  # its square still fits in floating point
 _NEGLIGIBLE = 45.0  # a log ratio: terms this far below the largest add nothing
 _STEEPEST = 2.0  # the most that the log of the integrand may change across a panel
@@ -89,7 +90,7 @@ class FarTail:
 
 
 def power_tail(law: Frozen, upper: bool, log_size: Callable[[Floats], Floats]) -> float | None:
-    """The Pareto index of a size, if the density shows a steady one at the very end."""
+    """The Pareto index of a size, if the density at the very end shows one, or shows none."""
     end, x = law.support()[upper], np.array([1e60, 1e100, _FARTHEST]) * (1 if upper else -1)
     if np.isfinite(end) and end != 0:
         return None  # values cannot come near enough to such an end
@@ -99,5 +100,7 @@ def power_tail(law: Frozen, upper: bool, log_size: Callable[[Floats], Floats]) -
             slopes = -np.diff(law.logpdf(x) + np.log(np.abs(x))) / np.diff(log_size(x))
         except (OverflowError, RuntimeError, ValueError):
             return None
+    if 0 < STEEPENING * slopes[0] < slopes[1] < np.inf:
+        return np.inf
     steady = 0 < slopes[0] < np.inf and abs(slopes[1] / slopes[0] - 1) < 1e-9
     return float(f"{slopes[1]:.12g}") if steady else None

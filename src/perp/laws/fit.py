@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 from perp.arrays import Floats, Frozen
 from perp.errors import PerpError
 from perp.laws.curve import Curve, Straightening
-from perp.laws.far import FarTail, power_tail
+from perp.laws.far import STEEPENING, FarTail, power_tail
 from perp.laws.measure import FLOOR, GROWTH, LARGEST, REWARD
 from perp.laws.tails import Tail, quietly
 
@@ -24,6 +24,7 @@ _PIECE_RATIO = 1.6  # of depths; quantiles are singular at depth 0, and this kee
 _TOLERANCE = 1e-13  # of a straightened value: a little above the rounding of SciPy's quantiles
 _PARTS = 4  # into which a piece that fails is cut
 _MOST_PIECES = 2000  # in one round; a law that needs more is rough all over
+_SAGGING = 0.85  # a tail whose slope falls by this factor, as its depth doubles, has no moments
 _TOO_ROUGH = 1e-7  # a mean error at which the law is refused
 
 # The places lie just inside the ends, so that a kink near an end is seen but a pole is not hit.
@@ -182,9 +183,9 @@ class _Half:
                 return index
         if change.min() < 2e-4:
             return float(f"{slopes[change.argmin()]:.11g}")
-        if rise[0] < 1e-9 or slopes[0] > 1.12 * slopes[4]:
+        if rise[0] < 1e-9 or slopes[0] > STEEPENING * slopes[4]:
             return np.inf
-        return 0.0 if slopes[0] < 0.85 * slopes[4] else float(slopes[0])
+        return 0.0 if slopes[0] < _SAGGING * slopes[4] else float(slopes[0])
 
     def pieces(self, straightening: dict[int, Straightening]) -> _Pieces:
         """Cut pieces until the last Chebyshev coefficients of each are negligible."""

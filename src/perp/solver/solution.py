@@ -27,6 +27,7 @@ from perp.solver.trial import COARSE, Trial
 
 SETTLING = 1e-2  # a departure from the power law under which the tail is continued as that power
 _SAFETY = 4.0
+_COARSE_SAFETY = 12.0  # rules of low order are more alike, and can agree by chance
 _STEP_ROUNDING = 2e-15  # relative: of the gap in one step, and of the total mass of a step's law
 _LAW_ERROR = 1e-10  # relative, of a tail probability: what SciPy's quantiles are checked to
 _AT_ATOMS = 1e-12  # the relative distance by which a level is moved off an atom
@@ -50,7 +51,8 @@ class Solution:
         unresolved = np.abs(self._series[:, -2:]).sum(axis=1)
         slopes, rounding = fine.slopes(fine.answer), self._rounding(fine)
         # By panel, over the shape.
-        self._error = _SAFETY * (apart[start].max(axis=1) + unresolved) + rounding[start].max(1)
+        safety = _SAFETY if self.problem.tolerance < COARSE else _COARSE_SAFETY
+        self._error = safety * (apart[start].max(axis=1) + unresolved) + rounding[start].max(1)
         self._steepness = slopes[start].max(axis=1)
         left = _SAFETY * fine.errors * self.mesh.share
         self.ripples = np.maximum.accumulate(left) + 2 * doubt_below(fine)
