@@ -1,1 +1,5 @@
-"""Models: the Markov-modulated perpetuity, the kinds that reduce to it, and their file format."""
+"""The perpetuity, and the kinds of model that reduce to it.
+
+Start at `model`. `perpetuity`, `ruin` and `garch` each make one, and `chain` is the form in which
+every method sees it: a law for each state's step, a transition matrix and perhaps a `horizon`.
+"""

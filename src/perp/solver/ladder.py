@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -33,7 +33,9 @@ _MOST_WORK = 3.5e7  # of one ladder, for up to four states and 6,000 terms: abou
 _DEEP_TOLERANCE = 1e-7  # below 1e-48, where a tail needs many panels, six digits will do
 _MARGIN = 8.0  # in logs: the last stretch of a tail feels the end of the mesh
 _HOPELESS = 3e-3  # a coarse trial this far out is not worth a fine one
-_HIGH_INDEX, _DEEPEST = 8, 20_000.0
+_HIGH_INDEX = 8  # above it, the power law sets in deeper than the usual rungs go
+_DEEPEST = 20_000.0  # the depth beyond which no constant is sought
+_NEARLY = 10  # a solution within this factor of its aim counts as resolved
 
 
 class Grade(NamedTuple):
@@ -80,15 +82,10 @@ def inaccurate(where: str, bound: float, accepted: float) -> MethodError:
 
 
 class _Ladder:
-    def __init__(
-        self, chain: Chain, absorbing: bool, grade: Grade, depths: tuple[float, ...]
-    ) -> None:
-        self.analysis, self.absorbing, self.grade, self.depths = (
-            cramer(chain),
-            absorbing,
-            grade,
-            depths,
-        )
+    """The solutions of one chain at one grade. Each rung starts from the outline of the last."""
+
+    def __init__(self, chain: Chain, absorbing: bool, grade: Grade) -> None:
+        self.analysis, self.absorbing, self.grade = cramer(chain), absorbing, grade
         self._solutions: list[Solution] = []
         self._outline: Outline | None = None
         terms = chain.horizon.last if chain.horizon else 0
@@ -108,30 +105,28 @@ class _Ladder:
         return self._solutions[number] if number < len(self._solutions) else None
 
     def _climb(self) -> None:
-        grade, depth = self.grade, self.depths[len(self._solutions)]
+        """Add a rung. Nothing is changed until the end, so that Ctrl-C leaves the ladder whole."""
+        grade, depth = self.grade, self.grade.depths[len(self._solutions)]
         tolerance = max(grade.tolerance, _DEEP_TOLERANCE * (depth > _DEPTHS[1]))
         problem = Problem(self.analysis, self.absorbing, tolerance, depth)
         coarse, work = refine(problem, grade.coarse, self._outline, self._allowed - self.work)
-        self.work += work
-        self._stuck = True
         if coarse is None or not np.max(coarse.errors * coarse.mesh.share) < _HOPELESS:
+            self.work, self._stuck = self.work + work, True
             return
-        fine = Trial(
-            problem, coarse.mesh, coarse.outline.shape_on(coarse.mesh, problem.lowest), grade.fine
+        shape = coarse.outline.shape_on(coarse.mesh, problem.lowest)
+        fine = Trial(problem, coarse.mesh, shape, grade.fine)
+        solution = Solution(coarse, fine)
+        kept = int(np.sum(fine.outline.starts > problem.negligible + _MARGIN)) - 1
+        self._outline = fine.outline.first(max(kept, 2))
+        self.work += work + fine.equation.work
+        self._solutions.append(solution)
+        # Going deeper cannot help a tail that has settled, or that is unresolved already.
+        self._stuck = (
+            depth == grade.depths[-1]
+            or solution.settled
+            or not solution.ripples[-1] < max(ACCEPTED, _NEARLY * grade.aim)
+            or self.work + 3 * fine.equation.work > self._allowed
         )
-        self._solutions.append(solution := Solution(coarse, fine))
-        self.work += fine.equation.work
-        # Going deeper cannot help a tail that is unresolved already, or that has settled.
-        resolved = solution.ripples[-1] < max(ACCEPTED, 10 * grade.aim)
-        affordable = self.work + 3 * fine.equation.work < self._allowed
-        if (
-            resolved
-            and affordable
-            and not solution.settled
-            and len(self._solutions) < len(self.depths)
-        ):
-            kept = int(np.sum(fine.outline.starts > problem.negligible + _MARGIN)) - 1
-            self._outline, self._stuck = fine.outline.first(max(kept, 2)), False
 
 
 _ladder = lru_cache(maxsize=64)(_Ladder)
@@ -150,13 +145,13 @@ class Search:
 
     def __iter__(self) -> Iterator[Solution]:
         for grade in self.grades:
-            ladder = _ladder(self.chain, self.absorbing, grade, grade.depths)
+            ladder = _ladder(self.chain, self.absorbing, grade)
             reached = False
-            for number, depth in enumerate(ladder.depths):
+            for number, depth in enumerate(grade.depths):
                 if reached or (solution := ladder.rung(number)) is None:
                     break
                 yield solution
-                resolved = solution.ripples[-1] < 10 * grade.aim
+                resolved = solution.ripples[-1] < _NEARLY * grade.aim
                 reached = resolved and (depth >= self.depth or solution.settled)
             if not reached or ladder.costly:
                 return  # a finer grade would fail too, only later
@@ -190,24 +185,31 @@ def tails(chain: Chain, gaps: Floats, absorbing: bool, wanted: Wanted) -> tuple[
 def constant(chain: Chain, absorbing: bool) -> tuple[float, float]:
     """The log of Theorem 1's constant, and a bound on that log's error."""
     analysis, best, wanted = cramer(chain), (math.nan, math.inf), Wanted.of(0)
-    solutions: Iterable[Solution] = Search(chain, absorbing, wanted)
-    if analysis.index > _HIGH_INDEX:
-        # Such a tail settles only at probabilities that no other question reaches.
-        depth = analysis.index * (_SETTLING + 2 * math.log(analysis.index))
-        laws = [step.discount_law for step in chain.steps[: chain.recurrent]]
-        beyond = max(
-            law.log_moment(analysis.index)[0] - Measure.log_moment(law, analysis.index)[0]
-            for law in laws
-            if law.log_nodes[0].size
-        )
-        grade = _GRADES[-1 if depth < _DEPTHS[-1] else -2]
-        reachable = depth <= _DEEPEST and (depth < _DEPTHS[-1] or beyond < ACCEPTED)
-        # Otherwise only a tail that is a pure power from the start can be read.
-        ladder = _ladder(chain, absorbing, grade, (_DEPTHS[0], depth)[: 1 + reachable])
-        solutions = filter(None, map(ladder.rung, range(2)))
+    high = analysis.index > _HIGH_INDEX
+    solutions = _deep_solutions(chain, absorbing) if high else Search(chain, absorbing, wanted)
     for solution in solutions:
         if solution.constant_error < best[1]:
             best = solution.log_constant, solution.constant_error
         if best[1] <= wanted.aim:
             break
     return best
+
+
+def _deep_solutions(chain: Chain, absorbing: bool) -> Iterator[Solution]:
+    """For a high index, whose tail settles at probabilities that no other question reaches."""
+    _require_suited(chain)
+    index = cramer(chain).index
+    depth = index * (_SETTLING + 2 * math.log(index))
+    # The share of each discount's moment that lies beyond its curve, where no solution can look.
+    laws = [step.discount_law for step in chain.steps[: chain.recurrent]]
+    beyond = max(
+        law.log_moment(index)[0] - Measure.log_moment(law, index)[0]
+        for law in laws
+        if law.log_nodes[0].size
+    )
+    within_floats = depth < _DEPTHS[-1]
+    reachable = within_floats or (depth <= _DEEPEST and beyond < ACCEPTED)
+    # The first rung serves a tail that is a pure power from the start.
+    depths = (_DEPTHS[0], depth) if reachable else _DEPTHS[:1]
+    ladder = _ladder(chain, absorbing, _GRADES[-1 if within_floats else -2]._replace(depths=depths))
+    return filter(None, map(ladder.rung, range(len(depths))))

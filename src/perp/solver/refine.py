@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,7 @@ from perp.arrays import Floats, Mask
 from perp.solver.ends import further, with_ends
 from perp.solver.equation import stages_of
 from perp.solver.landmarks import FARTHEST, body, corners, first_mesh
-from perp.solver.mesh import NARROWEST, Mesh
+from perp.solver.mesh import NARROWEST, Mesh, Shape
 from perp.solver.outline import Outline, first_shape
 from perp.solver.rules import Rule
 from perp.solver.trial import Problem, Trial
@@ -23,7 +24,10 @@ _FINE_WORK = 2.0  # of the trial by the fine rule, which follows the last, over 
 _COMFORTABLE, _GOOD_ENOUGH = 0.5, 1e-7  # past this share of the work allowed, this error will do
 _CORNERS_AT_ONCE = 3  # that one panel takes as new anchors
 _NOISE_SHARE = 1e-5  # about what an unresolved panel's error does to the others
+_LOUDEST = 1e-2  # a larger error sends no more noise than this one
 _PATIENCE = 3  # rounds in which more and more panels may fail without the errors falling fast
+_SPREADING, _SLOW_FALL = 1.25, 0.01  # what counts as more in a round, and as not fast over them all
+_SHRINKS = (1.2, 30.0)  # in logs: the least and most by which the panel at a pole is made smaller
 _MANY_FAILURES = 36  # more than a handful of singular points would explain
 
 
@@ -34,21 +38,10 @@ def refine(
 
     `earlier` is what a shallower problem has shown. There is no trial if even the first is too big.
     """
-    analysis, chain = problem.analysis, problem.analysis.chain
-    discrete = all(law.discrete for step in chain.steps for law in step.laws)
-    most = min(
-        _MOST_NODES_IF_DISCRETE if discrete else _MOST_NODES, np.sqrt(_MOST_ENTRIES / chain.size)
-    )
-    if earlier is None:
-        mesh = first_mesh(analysis, problem.absorbing, problem.tolerance, problem.depth)
-        shape = first_shape(analysis, mesh, stages_of(chain), *body(analysis)[:2])
-    else:
-        mesh = earlier.mesh
-        mesh = Mesh.of(np.append(mesh.edges, further(earlier, problem)), mesh.anchors, mesh.unit)
-        shape = earlier.shape_on(mesh, problem.lowest)
+    mesh, shape = _start(problem, earlier)
     if mesh.size * rule.order > _MOST_NODES:
         return None, 0.0
-    candidates = cache(lambda: corners(chain, problem.absorbing))
+    candidates = cache(lambda: corners(problem.analysis.chain, problem.absorbing))
     history: list[tuple[int, float]] = []
     work = 0.0
     for _ in range(_MOST_ROUNDS):
@@ -58,33 +51,52 @@ def refine(
         work += trial.equation.work
         if not np.isfinite(trial.errors).all():
             return None, work
-        # If the tolerance asked for would cost too much, settle for what is good enough.
-        for tolerance, share in (
-            (problem.tolerance, _COMFORTABLE),
-            (max(problem.tolerance, _GOOD_ENOUGH), 1),
-        ):
-            failed = _failed(trial, tolerance)
-            mesh = with_ends(
-                trial, _cut(trial, failed, candidates(), tolerance) if failed.any() else trial.mesh
-            )
-            growth = min(mesh.size / trial.mesh.size, 2) ** 1.5
-            affordable = work + trial.equation.work * growth * (1 + _FINE_WORK) < share * allowed
-            if affordable := affordable and mesh.size * rule.order <= most:
-                break
-        history.append(
-            (int(failed.sum()), float(np.median(trial.errors[failed])) if failed.any() else 0)
-        )
-        if mesh.same_as(trial.mesh) or not affordable or _rough(history):
+        failed, mesh = _next(trial, problem.tolerance, candidates)
+        if not _affordable(trial, mesh, _COMFORTABLE * allowed - work):
+            failed, mesh = _next(trial, max(problem.tolerance, _GOOD_ENOUGH), candidates)
+        if mesh.same_as(trial.mesh) or not _affordable(trial, mesh, allowed - work):
+            break
+        history.append((failed.size, float(np.median(failed)) if failed.size else 0.0))
+        if _rough(history):
             break
         shape = trial.outline.shape_on(mesh, problem.lowest)
     return trial, work
+
+
+def _start(problem: Problem, earlier: Outline | None) -> tuple[Mesh, Shape]:
+    analysis = problem.analysis
+    if earlier is None:
+        mesh = first_mesh(analysis, problem.absorbing, problem.tolerance, problem.depth)
+        return mesh, first_shape(analysis, mesh, stages_of(analysis.chain), *body(analysis)[:2])
+    edges = np.append(earlier.mesh.edges, further(earlier, problem))
+    mesh = Mesh.of(edges, earlier.mesh.anchors, earlier.mesh.unit)
+    return mesh, earlier.shape_on(mesh, problem.lowest)
+
+
+def _next(trial: Trial, tolerance: float, candidates: Callable[[], Floats]) -> tuple[Floats, Mesh]:
+    """The errors of the panels that fail, and the mesh to try next."""
+    failed = _failed(trial, tolerance)
+    mesh = _cut(trial, failed, candidates(), tolerance) if failed.any() else trial.mesh
+    return trial.errors[failed], with_ends(trial, mesh)
+
+
+def _affordable(trial: Trial, mesh: Mesh, work_left: float) -> bool:
+    """Whether a trial on the mesh fits in memory, and with the fine one in the work left."""
+    chain = trial.problem.analysis.chain
+    discrete = all(law.discrete for step in chain.steps for law in step.laws)
+    most = _MOST_NODES_IF_DISCRETE if discrete else _MOST_NODES
+    if mesh.size * trial.order > min(most, np.sqrt(_MOST_ENTRIES / chain.size)):
+        return False
+    # More panels mean more rows, and more cuts in some of them.
+    growth = min(mesh.size / trial.mesh.size, 2) ** 1.5
+    return trial.equation.work * growth * (1 + _FINE_WORK) < work_left
 
 
 def _failed(trial: Trial, tolerance: float) -> Mask:
     """The panels to cut. A large error sends noise into other panels, so those wait their turn."""
     mesh = trial.mesh
     wide = np.diff(mesh.edges) > np.maximum(NARROWEST * np.abs(mesh.near), 1 / FARTHEST)
-    worst = min(np.max(trial.errors * mesh.share, where=wide, initial=0), 1e-2)
+    worst = min(np.max(trial.errors * mesh.share, where=wide, initial=0), _LOUDEST)
     return wide & (trial.errors > max(tolerance, _NOISE_SHARE * worst))
 
 
@@ -93,11 +105,12 @@ def _rough(history: list[tuple[int, float]]) -> bool:
     if len(history) <= _PATIENCE:
         return False
     counts, errors = np.array(history[-_PATIENCE - 1 :]).T
-    spreading = np.all(counts[1:] >= 1.25 * counts[:-1]) and counts[-1] > _MANY_FAILURES
-    return bool(spreading and errors[-1] > errors[0] / 100)
+    spreading = np.all(counts[1:] >= _SPREADING * counts[:-1]) and counts[-1] > _MANY_FAILURES
+    return bool(spreading and errors[-1] > _SLOW_FALL * errors[0])
 
 
 def _cut(trial: Trial, failed: Mask, candidates: Floats, tolerance: float) -> Mesh:
+    """Cut each failed panel: at a known corner within it, close to its anchor, or else evenly."""
     mesh = trial.mesh
     # Halving a panel cuts the error of a smooth tail by about 2**order.
     needed = (np.maximum(trial.errors, tolerance) / tolerance) ** (1 / (trial.order - 2))
@@ -105,7 +118,7 @@ def _cut(trial: Trial, failed: Mask, candidates: Floats, tolerance: float) -> Me
     edges, anchors = [mesh.edges], [mesh.anchors]
     for panel in np.flatnonzero(failed).tolist():
         low, high = mesh.edges[panel : panel + 2]
-        clear = 1e-11 * np.abs(candidates)
+        clear = 10 * NARROWEST * np.abs(candidates)
         inside = candidates[(candidates >= low - clear) & (candidates <= high + clear)]
         inside = inside[~np.isin(inside, mesh.anchors)][:_CORNERS_AT_ONCE]
         if inside.size:
@@ -114,7 +127,7 @@ def _cut(trial: Trial, failed: Mask, candidates: Floats, tolerance: float) -> Me
         elif mesh.touching[panel] and not (low in mesh.anchors and high in mesh.anchors):
             # A pole needs a panel far smaller than the last, and more so each time that it fails.
             width, near = high - low, mesh.near[panel]
-            shrink = np.clip(np.log(max(abs(near), mesh.unit) / width) - 1, 1.2, 30)
+            shrink = np.clip(np.log(max(abs(near), mesh.unit) / width) - 1, *_SHRINKS)
             inner = max(width * np.exp(-shrink), NARROWEST / 2 * abs(near))
             edges.append(np.array([near + mesh.direction[panel] * inner]))
             parts[panel] = 1

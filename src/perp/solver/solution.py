@@ -45,6 +45,7 @@ class Solution:
         self._series = fine.answer[start] @ to_series(fine.order)
         self._curves = [law for s in chain.steps for law in s.laws if isinstance(law, Curve)]
 
+        # 1. The difference of the two solutions, at the fine one's nodes.
         basis = chebyshev.chebvander(places(fine.order), coarse.order - 1).T
         shift = np.exp(np.minimum(coarse.shape.at_nodes(fine.order) - fine.logs, 700)[-1])
         apart = np.abs(coarse.answer @ to_series(coarse.order) @ basis * shift - fine.answer)
@@ -54,11 +55,14 @@ class Solution:
         safety = _SAFETY if self.problem.tolerance < COARSE else _COARSE_SAFETY
         self._error = safety * (apart[start].max(axis=1) + unresolved) + rounding[start].max(1)
         self._steepness = slopes[start].max(axis=1)
+
+        # 2. What the panels leave unresolved.
         left = _SAFETY * fine.errors * self.mesh.share
         self.ripples = np.maximum.accumulate(left) + 2 * doubt_below(fine)
         # What is unresolved further up matters here only as much as the tail is large there.
         self._from_above = np.maximum.accumulate((left * np.exp(fine.outline.starts))[::-1])[::-1]
 
+        # 3. The upper end of the mesh, and the ends of the laws, as an absolute error.
         moving, self.settled = departures(fine), settled(fine)
         self.departure = float(moving[start])
         ending = float(
@@ -68,24 +72,33 @@ class Solution:
         self._cut_off = 2 * ending * min(_SAFETY * float(moving.max()), 1)
         self._cut_off += lumps * (self.problem.steps + 1)
 
-        # Theorem 1: each state's constant is in proportion to u, and l·u = 1.
-        self.log_constant, self.constant_error = math.nan, math.inf
-        tilt, count = analysis.kesten, chain.recurrent
-        if tilt is not None and self.mesh.edges[-1] > 0 and tilt.right[start] > 0:
-            ends, logs = fine.answer[:count, -1, -1], fine.logs[-1, :count, -1, -1]
-            weights = tilt.left * np.exp(logs - logs.max())
-            total, top = float(np.sum(weights * ends)), math.log(self.mesh.edges[-1])
-            if total > 0:
-                self.log_constant = math.log(tilt.right[start] * total) + float(logs.max())
-                self.log_constant += tilt.power * top
-                errors = (_SAFETY * apart + rounding)[:count, -1].max(axis=1)
-                self.constant_error = float(
-                    np.sum(weights * errors) / total
-                    + _SAFETY * moving[:count][tilt.right[:count] > 0].max()
-                    + self.ripples[-1]
-                    + analysis.root_error * (abs(top) + 1)
-                    + 2 * _LAW_ERROR
-                )
+        errors = (safety * apart + rounding)[:, -1].max(axis=1)
+        self.log_constant, self.constant_error = self._constant(fine, errors, moving)
+
+    def _constant(self, fine: Trial, errors: Floats, moving: Floats) -> tuple[float, float]:
+        """The log of Theorem 1's constant and its bound, from each state's tail at the last edge.
+
+        The states' constants are in proportion to the eigenvector u, and l·u = 1. That also gives
+        the constant of a first step of its own, whose tail may settle much later.
+        """
+        chain, tilt = self.analysis.chain, self.analysis.kesten
+        if tilt is None or self.top <= 0 or tilt.right[chain.start] <= 0:
+            return math.nan, math.inf
+        count, top = chain.recurrent, math.log(self.top)
+        logs = fine.logs[-1, :count, -1, -1]
+        weights = tilt.left * np.exp(logs - logs.max())
+        total = float(np.sum(weights * fine.answer[:count, -1, -1]))
+        if not total > 0:
+            return math.nan, math.inf
+        error = (
+            np.sum(weights * errors[:count]) / total
+            + _SAFETY * moving[:count].max()
+            + self.ripples[-1]
+            + self.analysis.root_error * (abs(top) + 1)
+            + 2 * _LAW_ERROR
+        )
+        log = math.log(tilt.right[chain.start] * total) + logs.max() + tilt.power * top
+        return float(log), float(error)
 
     def _unfollowed(self, curve: Curve) -> float:
         """The mass past the ends of a law, where going on could have raised the sum further."""
