@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint pdf report redraw reference test-cluster bench accuracy
+.PHONY: run test lint pdf report redraw reference test-cluster test-lowest bench accuracy
 
 run: $(VENV)/.run
 	$(BIN)/snakemake --cores $(CORES)
@@ -28,16 +28,28 @@ report: run
 redraw: $(VENV)/.run
 	$(BIN)/snakemake --cores $(CORES) --config run=reference
 
-# Replace the committed run by results/quick.
-reference: run
+# Replace the committed run by the long one that reference.yaml describes. If it is interrupted,
+# the same command goes on from where it was.
+reference: $(VENV)/.run
+	$(BIN)/snakemake --cores $(CORES) --configfile reference.yaml
 	rm -rf results/reference
 	mkdir results/reference
-	cp -R results/quick/*.csv results/quick/manifest.json results/quick/studies results/reference
+	cp -R results/long/*.csv results/long/manifest.json results/long/studies results/reference
 	$(MAKE) redraw
 
 # Needs root and Debian: it installs Slurm, and runs it in a network namespace of its own.
 test-cluster: $(VENV)/.test
 	tests/cluster/with-slurm.sh $(BIN)/pytest -m cluster tests/cluster
+
+# The tests, with each dependency at its lower bound. It is not part of CI.
+LOWEST ?= build/lowest
+TESTS ?= --numprocesses auto --maxprocesses 4 --dist worksteal
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -Eo '"[a-z-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml \
+		| sed -E 's/"//; s/\[.*\]//; s/>=/==/' > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/bounds.txt -e ".[test]"
+	$(LOWEST)/bin/pytest $(TESTS)
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
