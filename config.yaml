@@ -33,7 +33,7 @@ experiments:
     paper_seconds: 300   # for each cell, when the budget is `paper`
     coverage: {delta: 0.01, seeds: 400, samples: [200, 5000]}
     truncation: {delta: 0.001}
-    c_delta_study: {delta: 0.001}
+    c_delta_study: {delta: 0.00001}
 
   - name: arch_2_0.75
     model: {kind: arch, alpha0: 2, alpha1: 3/4, of: squared_return}

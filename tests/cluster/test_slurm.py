@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.pipeline.support import assert_replays, configure, estimates, experiment, snakemake
+from tests.pipeline.support import ARCH, assert_replays, configure, estimates, experiment, snakemake
 from tests.support import ROOT, TRUTH
 
 pytestmark = pytest.mark.cluster
@@ -45,11 +45,12 @@ def assert_agree_with_the_truth(folder):
 
 def test_short_jobs_go_as_one_beside_a_side_study(tmp_path):
     cells = experiment(
-        deltas=[0.1, 1e-5],
+        deltas=[1e-5],
         methods=["state_independent", "mixture"],
         truncation={"delta": 0.1, "n_star": 1, "samples": 100},
     )
-    configure(tmp_path, experiments=[cells], budget=0.2, workers=2)
+    other = experiment(name="arch_2_0.75", model=ARCH | {"alpha0": 2})
+    configure(tmp_path, experiments=[cells, other], budget=0.2, workers=2)
     before = len(submitted())
     snakemake(tmp_path, "results/quick/appendix.tex", *ON_SLURM, cores=None)
     assert sorted(submitted()[before:]) == [("1", "6:00", "1500M"), ("2", "6:00", "1100M")]

@@ -6,6 +6,8 @@ import subprocess
 import pytest
 from scipy import stats
 
+from perp.pipeline.cells import budget_of
+from perp.report.study import Study
 from tests.pipeline.support import contents, snakemake, started
 from tests.support import ROOT, TRUTH, rows
 
@@ -33,6 +35,13 @@ def test_every_cell_agrees_with_the_truth_and_outdoes_the_papers_sample_size():
                 if half
                 else 55_000
             )
+
+
+def test_its_config_has_the_default_cells_within_the_papers_time():
+    default, long = (Study({}, ROOT / name) for name in ("config.yaml", "reference.yaml"))
+    assert [each[0].cell for each in long.shards] == [each[0].cell for each in default.shards]
+    for shards in long.shards:
+        assert 2 <= budget_of(shards) <= (3600 if shards[0].cell.name == "markov" else 300)
 
 
 def test_it_redraws_with_no_simulation(tmp_path):

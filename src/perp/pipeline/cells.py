@@ -12,8 +12,8 @@ from perp.files import digest, slug
 from perp.pipeline.settings import Experiment, Settings
 from perp.pipeline.sources import Source
 
-BATCH_SECONDS = 30  # shards of one Δ share a job while they fit in this: a job takes 3 s to start
-# Rough costs of a replicate, which turn a count into a job's time limit.
+BATCH_SECONDS = 20  # an experiment's shards share a job up to this: a job takes 3 s to start
+# Generous guesses at the cost of a replicate, which turn a count into a job's time limit.
 _SECONDS_PER_SAMPLE = {"state_dependent": 2e-4, "regenerative": 2e-5, "crude": 1e-5}
 _SECONDS_PER_OTHER_SAMPLE = 3e-6
 
@@ -103,10 +103,6 @@ def budget_of(shards: list[Shard]) -> float | None:
     return first.seconds and first.seconds * first.workers * first.parts
 
 
-def guessed_seconds(method: str, samples: int) -> float:
-    return samples * _SECONDS_PER_SAMPLE.get(method, _SECONDS_PER_OTHER_SAMPLE)
-
-
 def shards_of(cell: Cell, settings: Settings, experiment: Experiment) -> list[Shard]:
     parts, workers = settings.shards, settings.workers
     if settings.samples is None:
@@ -117,8 +113,9 @@ def shards_of(cell: Cell, settings: Settings, experiment: Experiment) -> list[Sh
         ]
     base, extra = divmod(settings.samples, parts * workers)
     counts = [[base + (i * workers + w < extra) for w in range(workers)] for i in range(parts)]
+    rate = _SECONDS_PER_SAMPLE.get(cell.method, _SECONDS_PER_OTHER_SAMPLE)
     return [
-        Shard(cell, i, parts, workers, None, mine, None, guessed_seconds(cell.method, sum(mine)))
+        Shard(cell, i, parts, workers, samples=mine, expected_seconds=rate * sum(mine))
         for i, mine in enumerate(counts)
     ]
 
@@ -133,19 +130,21 @@ def _seconds(cell: Cell, settings: Settings, experiment: Experiment) -> float:
 
 def jobs_of(shards: Iterable[Shard]) -> dict[str, list[Shard]]:
     """Jobs by name. A name ends in a hash of the job's work, so no two can collide."""
-    by_delta: dict[tuple[str, float], list[Shard]] = {}
+    batches: list[list[Shard]] = []
+    room = 0.0
     # Experiments that differ only in name ask for the same shards, which are run once.
     for shard in {shard.order: shard for shard in shards}.values():
-        by_delta.setdefault((shard.cell.name, shard.cell.delta), []).append(shard)
-    jobs = []
-    for together in by_delta.values():
-        batch: list[Shard] = []
-        room = float(BATCH_SECONDS)
-        for shard in together:
-            if shard.expected_seconds <= room:
-                batch.append(shard)
-                room -= shard.expected_seconds
-            else:
-                jobs.append((shard.label, [shard]))
-        jobs += [(batch[0].cell.label, batch)] if batch else []
-    return {f"{label}-{digest([s.order for s in work])[:10]}": work for label, work in jobs}
+        if (
+            not batches
+            or shard.expected_seconds > room
+            or shard.cell.name != batches[-1][0].cell.name
+        ):
+            batches.append([])
+            room = BATCH_SECONDS
+        batches[-1].append(shard)
+        room -= shard.expected_seconds
+    return {f"{_label(batch)}-{digest([s.order for s in batch])[:10]}": batch for batch in batches}
+
+
+def _label(batch: list[Shard]) -> str:
+    return batch[0].label if len(batch) == 1 else slug(batch[0].cell.name)

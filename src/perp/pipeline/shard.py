@@ -22,6 +22,7 @@ from perp import samplers
 from perp.api.tail import solved
 from perp.cramer import cramer
 from perp.diagnosis import diagnose
+from perp.kernel.clock import timed
 from perp.models.model import Model
 from perp.pipeline import provenance
 from perp.pipeline.cells import Cell, Shard
@@ -81,9 +82,7 @@ def _solve(shard: Shard, model: Model) -> Content | None:
 
 def _simulate(shard: Shard, model: Model, folder: Path, threads: int, every: float) -> Content:
     cramer(model.chain)  # shared by all the model's cells, so it is in none's set-up
-    began = time.perf_counter()
-    sampler = sampler_of(shard.cell, model)
-    setup_seconds = time.perf_counter() - began
+    sampler, setup_seconds = timed(lambda: sampler_of(shard.cell, model))
     # The pilot that sizes a block also compiles the kernel, before any stream's clock starts.
     block_size = sampler.block_size
     if shard.index == 0 and shard.samples == [0] * shard.workers:

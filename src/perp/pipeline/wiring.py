@@ -135,9 +135,9 @@ class Run(Generic[AnyStudy]):
         return [plan if due else ancient(plan), *map(ancient, others)]
 
     def task_minutes(self, name: str) -> Callable[[Any, int], int]:
-        """A task's time limit: five minutes, and five times the guess of what it needs."""
+        """A task's time limit: five minutes, and ten times the guess of what it needs."""
         return lambda wildcards, attempt: grown(
-            5 + 5 * self.plan.tasks[name.format(**wildcards)].seconds / 60, attempt
+            5 + 10 * self.plan.tasks[name.format(**wildcards)].seconds / 60, attempt
         )
 
 

@@ -18,11 +18,11 @@ def label(method: str) -> str:
 def read(path: Path, model: str | None = None) -> pd.DataFrame:
     """A file's rows, or those of the model with this name. A name such as NA or 007 stays text."""
     text = dict.fromkeys(("model", "start", "warnings", "quantity"), plain_text)
-    frame = pd.read_csv(
-        path, converters=text, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    # Python's own parser gives Δ back exactly as it was typed.
+    exact = text | {"delta": float}
+    frame = pd.read_csv(path, converters=exact, keep_default_na=False, na_values=[""])
     for column in text.keys() & set(frame.columns):
-        frame[column] = frame[column].fillna("")
+        frame[column] = [cell if isinstance(cell, str) else "" for cell in frame[column]]
     return frame if model is None else frame[frame["model"] == model]
 
 

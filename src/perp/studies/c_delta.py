@@ -30,7 +30,7 @@ from perp.studies.trial import C_DELTA_STREAM, Trial
 from perp.tally import Tally
 
 # The values tried by default, as multiples of the paper's.
-FACTORS = [2.0**power for power in (-12, -10, -8, -6, -4, -2, -1, 0, 1)]
+FACTORS = [2.0**power for power in (-12, -10, -9, -8, -6, -4, -2, -1, 0, 1)]
 
 
 def least_c_delta(b2: float, growth: float, power: float) -> float:
@@ -50,15 +50,14 @@ def _landmarks(model: Model, cell: Cell) -> tuple[float, float]:
 
 
 def write_c_delta(folder: Path, asked: dict[str, Any], cells: list[dict[str, Any]]) -> None:
-    """Each value gets the same number of steps, which unlike seconds can be repeated."""
+    """Cost is counted in steps, which unlike seconds can be repeated."""
     trial, rows = Trial(folder, cells), []
     paper, least = _landmarks(trial.model, trial.cells[0])
     for value in asked.get("c_delta") or [paper * factor for factor in FACTORS]:
         cell = replace(trial.cells[0], choices={"c_delta": value})
         sampler, seed = sampler_of(cell, trial.model), seed_of(cell, C_DELTA_STREAM)
         tally = Tally()
-        # A replicate counts as a step at least, so that this ends even if no path moves.
-        while max(tally.steps, tally.count) < asked["steps"]:
+        while tally.steps < asked["steps"] and tally.count < asked["samples"]:
             tally += sampler.run(sampler.block_size, child(seed, tally.count))
         result = summarise(tally, sampler.traits, 0.0)
         rows.append(

@@ -31,7 +31,9 @@ class Truncation(Section, frozen=True):
 class CDeltaStudy(Section, frozen=True):
     delta: Delta
     c_delta: Positives | None = None  # by default, a range around the paper's value
-    steps: Count = 200_000_000  # for each value
+    # Each value runs until it has either of these.
+    steps: Count = 200_000_000
+    samples: Count = 2_000_000
 
 
 class Brownian(Section, frozen=True):

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from perp.errors import within
 from perp.files import digest, slug
 from perp.pipeline import provenance, study
-from perp.pipeline.cells import guessed_seconds
 from perp.pipeline.manifest import ESTIMATES, MANIFEST
 from perp.pipeline.settings import Section
 from perp.pipeline.tasks import Task, can_be_drawn
@@ -22,8 +21,10 @@ if TYPE_CHECKING:
 # Rough costs, for the notice and for time limits.
 _SECONDS_PER_THEORY = 1
 _SECONDS_PER_BROWNIAN_SAMPLE = 1.5e-5  # over all its runs
-_SECONDS_PER_STEP = 6e-9
-_USUAL_C_DELTAS = 9
+_SECONDS_PER_COVERAGE_SAMPLE = 3e-6
+_SECONDS_PER_TRUNCATION_SAMPLE = 5e-7
+_SECONDS_PER_STEP = 4e-9
+_USUAL_C_DELTAS = 10
 
 
 class Study(study.Study):
@@ -80,12 +81,12 @@ class Study(study.Study):
         found = {}
         if coverage := experiment.coverage:
             count = coverage.seeds * sum(coverage.samples)
-            seconds = sum(guessed_seconds(method, count) for method in coverage.methods)
+            seconds = _SECONDS_PER_COVERAGE_SAMPLE * count * len(coverage.methods)
             found["coverage"] = trial(
                 ["coverage", "intervals"], coverage, coverage.delta, coverage.methods, seconds
             )
         if cut := experiment.truncation:
-            seconds = guessed_seconds("state_independent", cut.samples * len(cut.n_star))
+            seconds = _SECONDS_PER_TRUNCATION_SAMPLE * cut.samples * len(cut.n_star)
             found["truncation"] = trial(
                 ["truncation"], cut, cut.delta, ["state_independent"], seconds
             )

@@ -23,12 +23,12 @@ class Kind(NamedTuple):
 
 FIGURES = {
     "estimates": Kind("Estimates", main=True),
-    "asymptote": Kind("Power law and constants"),
+    "cost": Kind("Efficiency"),
     "cv": Kind("Efficiency"),
     "steps": Kind("Efficiency"),
-    "cost": Kind("Efficiency"),
-    "c_delta": Kind("Efficiency", study="c_delta", main=True),
+    "asymptote": Kind("Power law and constants"),
     "truncation": Kind("Coverage and bias", study="truncation"),
+    "c_delta": Kind("Efficiency", study="c_delta", main=True),
     "coverage": Kind("Coverage and bias", study="coverage"),
     "brownian": Kind("Brownian example", study="brownian", of_a_model=False, main=True),
 }

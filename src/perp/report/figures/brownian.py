@@ -12,10 +12,11 @@ from perp.report.figures.style import legend, look, reshape
 
 TITLE = "The Brownian example"
 CAPTION = (
-    "The example of section 3.2, in independent runs. From μ = 1/2 on, the naive sampler's mean "
-    "square grows without limit, while the modified sampler's approaches the dashed line. The "
-    "last row shows why: the variance is finite only if this curve falls. At μ = 1.25 it falls "
-    "late and slowly, so a million replicates do not reach the limit."
+    "Independent runs of the example of section 3.2. From μ = 1/2 on, the naive sampler's mean "
+    "square grows without limit, while the modified sampler's tends to the dashed line. The last "
+    "row shows why: a variance is finite only if this curve ends by falling. At μ = 1.25 the "
+    "modified sampler's has only levelled off at the largest weights seen, so its mean square is "
+    "still creeping up to its limit."
 )
 # Each sampler of studies/brownian.csv: its clock, its method, and its name here.
 _SAMPLERS = {
@@ -42,7 +43,7 @@ def draw(figure: Figure, results: Results) -> None:
         height = points["weight"] ** 2 * points["survival"]
         tail.loglog(points["weight"], height, markersize=2, label=name, **look(method, line=False))
         tail.set_xlabel("weight $w$ / truth")
-    names = ("mean / truth", "mean square / truth$^2$", "$w^2$ P(weight > $w$)")
+    names = ("mean / truth", "mean square\n/ truth$^2$", "$w^2$ P(weight > $w$)")
     for axes, name in zip(panels[:, 0], names, strict=True):
         axes.set_ylabel(name)
     legend(figure, *panels[::-1, 0], columns=4)

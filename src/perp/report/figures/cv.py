@@ -10,9 +10,9 @@ from perp.report.figures.style import DELTA
 
 TITLE = "Coefficient of variation"
 CAPTION = (
-    "The coefficient of variation of one replicate. As Δ falls, it stays bounded for the state- "
-    "independent sampler (Theorem 2), and grows like a power of log(1/Δ) for the state-dependent "
-    "one (Theorem 3)."
+    "The standard deviation of a replicate over its mean. As Δ falls, it stays bounded for the "
+    "state-independent sampler (Theorem 2), and grows like a power of log(1/Δ) for the "
+    "state-dependent one (Theorem 3)."
 )
 
 

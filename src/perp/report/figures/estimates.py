@@ -11,8 +11,8 @@ from perp.report.figures.style import DELTA, look, reshape
 
 TITLE = "Estimates"
 CAPTION = (
-    "The estimates of φ(Δ) with 95% intervals and, where the solver gives the truth, the same "
-    "over the truth. Methods are set slightly apart along Δ."
+    "φ(Δ) by each method, with 95% intervals and, where the solver gives the truth, the same over "
+    "the truth. Methods are set slightly apart along Δ."
 )
 
 

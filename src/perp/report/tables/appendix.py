@@ -26,11 +26,12 @@ _PREAMBLE = r"""\documentclass{article}
 % \panel{FILE}{CAPTION} takes half of the line, or all of it for a wide figure. It does not float.
 \newlength{\panelwidth}
 \newcommand{\panel}[2]{\IfFileExists{#1}{\sbox{\measured}{\includegraphics{#1}}%
-  \setlength{\panelwidth}{\ifdim\wd\measured>\ht\measured
-    \ifdim\wd\measured>0.75\linewidth\linewidth\else0.485\linewidth\fi\else0.485\linewidth\fi}%
-  \begin{minipage}[t]{\panelwidth}\vspace{0pt}\centering
-  \fitted{\includegraphics[scale=0.85]{#1}}\captionof{figure}{#2}\medskip\end{minipage}\hfil
-  \penalty0}{}}
+  \setlength{\panelwidth}{0.46\linewidth}%
+  \def\panelscale{0.78}%
+  \ifdim\wd\measured>0.8\linewidth\setlength{\panelwidth}{0.96\linewidth}\def\panelscale{1}\fi
+  \makebox[\dimexpr\panelwidth+0.03\linewidth]{\begin{minipage}[t]{\panelwidth}\vspace{0pt}%
+    \centering\fitted{\includegraphics[scale=\panelscale]{#1}}\captionof{figure}{#2}%
+  \end{minipage}}\penalty0\ignorespaces}{}}
 \title{Tail probabilities of perpetuities:\\numerical appendix}
 \author{}
 \date{}
@@ -62,7 +63,7 @@ class Appendix:
                 part = replace(table, rows=table.rows[first : first + MOST_ROWS])
                 title = text(table.title).tex + " (continued)" * bool(first)
                 is_last = first + MOST_ROWS >= len(table.rows)
-                notes = " ".join(text(note).tex for note in table.notes if is_last)
+                notes = r"\par ".join(text(note).tex for note in table.notes if is_last)
                 self.lines += [
                     r"\begin{minipage}{\linewidth}\centering",
                     rf"\captionof{{table}}{{{title}}}",
@@ -75,7 +76,7 @@ class Appendix:
         """A kind of figure is explained where it first appears."""
         if not (items and self.format):
             return
-        self.lines += [r"\begin{center}"]
+        self.lines += [r"\begin{center}\setlength{\lineskip}{8pt}"]
         for item in items:
             module, self.figure_count = figures.named(item.kind), self.figure_count + 1
             first = self.explained.setdefault(item.kind, self.figure_count)
