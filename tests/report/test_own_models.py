@@ -37,6 +37,8 @@ def test_the_root_is_told_from_the_index_and_unused_tables_are_left_out():
     )
     assert index / 2 == pytest.approx(root) == pytest.approx(1.456, abs=1e-3)
     assert "Audit" not in text
+    assert "figures/estimates_loss" in text
+    assert "figures/cv_loss" not in text  # no cell was sampled
     assert "Proposition 1}" not in text
     assert not (QUICK / "html/audit.html").exists()
 

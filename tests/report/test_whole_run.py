@@ -1,5 +1,6 @@
 """One tiny study through the real Snakemake, from its first run to its report."""
 
+import re
 import shutil
 import subprocess
 
@@ -71,14 +72,14 @@ def test_a_study_from_first_run_to_report(tmp_path):
         assert (archive / "appendix.pdf").read_bytes().startswith(b"%PDF")
     if "pdf" in targets and shutil.which("pdftotext"):
         words = subprocess.check_output(["pdftotext", archive / "appendix.pdf", "-"], text=True)
-        assert "Figure 14: The Brownian example" in words
+        assert re.search(r"Figure \d+: The Brownian example", words)
         assert "Table 1: ARCH model" in words
 
 
 def check_the_log(printed, results):
     lines = printed.splitlines()
     assert len(lines) < 45
-    assert "[15/15] all" in lines
+    assert re.search(r"(?m)^\[(\d+)/\1\] all$", printed)
     assert printed.count("no installed font has") <= 1
     assert "Glyph" not in printed
     findings = [

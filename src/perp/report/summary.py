@@ -22,7 +22,7 @@ _FIGURES_HEADING = "## Main figures"
 _IMAGES = {"png": "image/png", "svg": "image/svg+xml"}
 _ABOUT = (
     "φ(Δ) is the probability that a model's quantity exceeds 1/Δ. The truth is perp's "
-    "deterministic solution. The sections under Result hold every table and figure, and "
+    "deterministic solution. The sections under Results hold every table and figure, and "
     "Provenance says how they were made."
 )
 
@@ -105,11 +105,13 @@ def write_summary(
     lines += [f"\n{mark}[{_in_markdown(title)}]({path})" for path, title in images.items()]
     write_whole(folder / SUMMARY, "\n".join([*lines, ""]))
 
-    points = [*found, *(f"{what}: {path}" for what, path in paths.items())]
-    page = ["<h2><b>What the run found</b></h2>", *(f"<p>{_in_html(each)}</p>" for each in points)]
-    page += [f"<p>{_in_html(_ABOUT)}</p>"]
+    where = (f"{what}: {path}" for what, path in paths.items())
+    page = ["<h2>What the run found</h2>"]
+    page += [f"<p>{'<br>'.join(map(_in_html, part))}</p>" for part in (found, where, [_ABOUT])]
     if shown in _IMAGES:
         page += [_image(folder / path, title) for path, title in images.items()]
+    # Snakemake centres the page, and would cut off the top of one that is taller than the window.
+    page = ['<div style="max-height:88vh;overflow-y:auto">', *page, "</div>"]
     write_whole(folder / OPENING, "\n   ".join([".. raw:: html\n", *page]) + "\n")
 
 
@@ -126,7 +128,7 @@ def _image(path: Path, title: str) -> str:
     # In short lines, as reStructuredText refuses long ones.
     content = base64.encodebytes(path.read_bytes()).decode().replace("\n", "\n   ")
     source = f"data:{_IMAGES[path.suffix[1:]]};base64,{content}"
-    style = "display:inline-block;max-height:24em;max-width:100%;margin:.5em;vertical-align:top"
+    style = "display:inline-block;max-height:21em;max-width:100%;margin:.3em;vertical-align:top"
     return f'<img style="{style}" alt="{_in_html(title)}" src="{source}">'
 
 

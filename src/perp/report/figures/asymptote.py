@@ -16,11 +16,15 @@ CAPTION = (
 )
 
 
+def is_blank(results: Results) -> bool:
+    return not 0 < results.curve["tail_index"].iloc[0] < np.inf
+
+
 def draw(figure: Figure, results: Results) -> None:
     cells, curve = results.cells, results.curve
     axes = figure.subplots()
     index, constant = curve.iloc[0][["tail_index", "tail_constant"]]
-    if not 0 < index < np.inf:
+    if is_blank(results):
         nothing(axes, "no power tail")
         return
 

@@ -18,6 +18,10 @@ CAPTION = (
 ERROR = 0.01
 
 
+def is_blank(results: Results) -> bool:
+    return not results.cells["samples"].any()
+
+
 def draw(figure: Figure, results: Results) -> None:
     cells = results.cells
     simulating = (cells["cv"] / ERROR) ** 2 * cells["seconds"] / cells["samples"]

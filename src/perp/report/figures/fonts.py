@@ -24,9 +24,10 @@ def _characters(family: str) -> frozenset[str]:
 
 def _installed() -> list[str]:
     """Matplotlib's own first, so that most figures are the same on every machine."""
-    upright = {font.name for font in font_manager.fontManager.ttflist if font.style == "normal"}
+    fonts = font_manager.fontManager.ttflist
+    regular = {f.name for f in fonts if f.style == "normal" and f.weight in (400, "normal")}
     # "Last Resort" has every character, as a box.
-    usable = [name for name in upright if not name.startswith("Last Resort")]
+    usable = [name for name in regular if not name.startswith("Last Resort")]
     return sorted(usable, key=lambda name: (name not in ("DejaVu Serif", "DejaVu Sans"), name))
 
 

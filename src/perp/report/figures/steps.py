@@ -15,6 +15,10 @@ CAPTION = (
 )
 
 
+def is_blank(results: Results) -> bool:
+    return not results.cells["samples"].any()
+
+
 def draw(figure: Figure, results: Results) -> None:
     cells = results.cells
     axes = figure.subplots(subplot_kw={"xlabel": r"$\log(1/\Delta)$"})

@@ -18,6 +18,7 @@ _PREAMBLE = r"""\documentclass{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{6pt}
 \raggedbottom
+\sloppy
 % \fitted{BOX} is the box, shrunk if it is wider than the line.
 \newsavebox{\measured}
 \newcommand{\fitted}[1]{\sbox{\measured}{#1}%

@@ -52,6 +52,14 @@ class _Document:
     def page(self, item: Item, title: Markup | str, tables: Sequence[Table]) -> None:
         write_whole(self.folder / "html" / f"{item.stem}.html", page(title, tables))
 
+    def figures_of(self, name: str | None) -> None:
+        results, shown = data.Results(self.folder, name), []
+        for item in self.figures:
+            is_blank = getattr(named(item.kind), "is_blank", None)
+            if item.model == name and not (is_blank and is_blank(results)):
+                shown.append(item)
+        self.appendix.figures(shown)
+
     def opening(self) -> None:
         self.appendix.section("What was done")
         self.appendix.paragraph(prose(_INTRODUCTION))
@@ -76,7 +84,7 @@ class _Document:
             self.appendix.new_page()
             self.appendix.section(title, f"{event} The run's files call this experiment {name}.")
             self.appendix.tables([replace(t, title=text(f"{title}: ") + t.title) for t in tables])
-            self.appendix.figures([item for item in self.figures if item.model == name])
+            self.figures_of(name)
         self.appendix.new_page()
 
     def section(self, name: str, title: str, tables: Sequence[Table], words: str = "") -> None:
@@ -111,7 +119,7 @@ class _Document:
         if Item("brownian") in self.figures:
             examples.append(brownian_table(data.Results(self.folder).study("brownian")))
         self.section("brownian", "Infinite variance", examples)
-        self.appendix.figures([item for item in self.figures if item.model is None])
+        self.figures_of(None)
         title = f"Provenance of the run {self.manifest.run}"
         self.page(Item("provenance"), title, provenance_tables(self.manifest))
 

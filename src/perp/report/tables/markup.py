@@ -63,7 +63,7 @@ def _character(character: str) -> str:
     letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
-    return f"(U+{ord(character):04X})"  # pdflatex has no glyph for it
+    return rf"(U+{ord(character):04X})\hspace{{0pt}}"  # pdflatex has no glyph for it
 
 
 def text(words: Markup | str) -> Markup:
