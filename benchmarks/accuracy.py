@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import perp
-from benchmarks import pages
+from benchmarks import fit_error, pages
 from benchmarks.calibration import marks
 from benchmarks.calibration.asking import ask_all
 from benchmarks.calibration.questions import FAMILIES, question
@@ -20,6 +20,7 @@ from perp.report.study import Study
 RESERVED = 1_000_000  # nobody debugs with seeds from here up, so they are a fair test
 SWEEP_SEEDS = 180  # for each family: over 3,000 questions in all
 SEEDS = 2000
+DATA_SETS = 300
 SIZES = (100, 300, 1000, 3000, 10_000, 30_000)
 MAX_STEPS = 2e9  # for one entry of the table
 SETTINGS = (("arch", 20), ("arch", 1e5), ("markov", 500), ("lognormal", 2500), ("garch", 100))
@@ -93,5 +94,28 @@ def misleading(effort: Effort) -> Fields:
     return {"misleading": table(header, misleading_rows(effort))}
 
 
+def uncertainty_rows(seeds: range) -> Iterator[list[object]]:
+    for setting in fit_error.SETTINGS:
+        truth = perp.tail_probability(setting.truth(), setting.level, "solver").estimate
+        low, high, seconds = np.array([fit_error.outcome(setting, seed) for seed in seeds]).T
+        yield [
+            setting.title,
+            f"{setting.level:g}",
+            f"{truth:.3g}",
+            percent((low <= truth) & (truth <= high)),
+            f"{np.sum(truth < low)}, {np.sum(truth > high)}, {np.isnan(low).sum()}",
+            f"[{np.nanmedian(low):.2g}, {np.nanmedian(high):.2g}]",
+            f"{np.nanmedian(seconds):.1f}, {np.nanmax(seconds):.1f}",
+        ]
+
+
+def uncertainty(effort: Effort) -> Fields:
+    seeds = range(RESERVED, RESERVED + DATA_SETS) if effort.share == 1 else range(1)
+    header = ["Estimate", "Level", "Truth", "Covers, %", "Truth below, above, no interval"]
+    header += ["Median ends", "Seconds: median, most"]
+    rows = table(header, uncertainty_rows(seeds))
+    return {"uncertainty": rows, "data_sets": len(seeds), "first_seed": seeds.start}
+
+
 if __name__ == "__main__":
-    pages.main("accuracy", [calibration, mixture, misleading])
+    pages.main("accuracy", [calibration, mixture, misleading, uncertainty])

@@ -18,7 +18,7 @@ LAYERS = [
     {"laws"},
     {"models"},
     {"cramer"},
-    {"diagnosis", "lyapunov"},
+    {"diagnosis", "lyapunov", "uncertainty"},
     {"kernel"},
     {"solver"},
     {"samplers"},

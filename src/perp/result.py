@@ -35,7 +35,48 @@ def _plain(value: object) -> object:
 
 @dataclass(frozen=True)
 class Result(Record):
-    """P(`quantity` > `level`), with a 95% interval. docs/python.md describes each field."""
+    """P(`quantity` > `level`), as `tail_probability` gives it. What does not apply is NaN.
+
+    Attributes
+    ----------
+    level : float
+    method : str
+        What answered. "auto" reports its choice.
+    estimate, std_error : float
+        For the solver, `std_error` is a bound on the error.
+    cv : float
+        The coefficient of variation of one replicate.
+    ci_low, ci_high : float
+        A 95% interval for the model as it is given. It holds the numerical error alone.
+    samples : int
+        The number of replicates.
+    steps : float
+        The mean number of steps in a replicate.
+    seconds : float
+        Time spent simulating or solving, summed over threads.
+    reliable : bool
+        Whether the interval can be trusted.
+    warnings : list of str
+        Why it cannot, and what is unusual about the model.
+    quantity : str
+        What the tail is of, in words.
+    hits : int
+        The replicates that are not 0.
+    effective_samples, largest_share, weight_tail_index : float
+        Kish's effective sample size, the largest weight's share of the total, and Hill's estimate
+        of the weights' tail index.
+    fit_low, fit_high : float
+        With `uncertainty=True`, a 95% interval that also allows for the error of the fit or data.
+
+    Examples
+    --------
+    >>> import perp
+    >>> result = perp.tail_probability(perp.arch(1, 0.75, of="squared_return"), 10)
+    >>> round(result.estimate, 6), result.method, result.reliable
+    (0.068413, 'solver', True)
+    >>> result.to_dict()["fit_low"] is None
+    True
+    """
 
     level: float
     method: str
@@ -54,11 +95,42 @@ class Result(Record):
     effective_samples: float = math.nan
     largest_share: float = math.nan
     weight_tail_index: float = math.nan
+    fit_low: float = math.nan
+    fit_high: float = math.nan
 
 
 @dataclass(frozen=True)
 class Quantile(Record):
-    """The level exceeded with `probability`, and the mean beyond it, each with its error."""
+    """The level that is exceeded with `probability`, and the mean beyond it, from `quantile`.
+
+    Attributes
+    ----------
+    probability : float
+        That of the upper tail.
+    quantile, std_error : float
+        The level and its numerical error. For the solver that is a bound.
+    expected_shortfall, shortfall_std_error : float
+        The mean of that upper share of the law, and its error. It is infinite if the tail index
+        is at most 1.
+    method : str
+        What answered: "solver" or "mixture".
+    reliable : bool
+        Whether the errors can be trusted.
+    warnings : list of str
+        Why they cannot, and what is unusual about the model.
+    quantity : str
+        What the quantile is of, in words.
+    fit_low, fit_high : float
+        With `uncertainty=True`, a 95% interval for the quantile that also allows for the error of
+        the fit or data, and otherwise NaN. An end is infinite if the sum may be.
+
+    Examples
+    --------
+    >>> import perp
+    >>> found = perp.quantile(perp.arch(1, 0.75, of="squared_return"), 0.0684133)
+    >>> round(found.quantile, 3), found.reliable
+    (10.0, True)
+    """
 
     probability: float
     quantile: float
@@ -69,6 +141,8 @@ class Quantile(Record):
     reliable: bool
     warnings: list[str]
     quantity: str
+    fit_low: float = math.nan
+    fit_high: float = math.nan
 
 
 @dataclass(frozen=True)

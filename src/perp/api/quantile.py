@@ -5,11 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from perp import solver
-from perp.api.budget import Budget, Progress, Seed, seed_sequence
+from perp.api.budget import Budget, Interrupted, Progress, Seed, part, seed_sequence
 from perp.api.index import has_mean, tail_index
-from perp.api.tail import require_model
+from perp.api.tail import require_model, rough_tail
+from perp.api.uncertain import SOLVER_ERROR, FitError, flag
 from perp.cramer import cramer
 from perp.diagnosis import diagnose
 from perp.errors import MethodError, PerpError, within
@@ -30,6 +34,7 @@ def quantile(
     rel_error: float | None = None,
     rng: Seed = None,
     jobs: int = 1,
+    uncertainty: bool = False,
     progress: Progress | None = None,
 ) -> Quantile:
     """The least level that is exceeded with at most a given probability, and the mean beyond it.
@@ -44,6 +49,9 @@ def quantile(
     samples, seconds, rel_error, rng, jobs, progress : optional
         As for `tail_probability`. A budget applies to the simulated tail at the quantile, and
         again to the shortfall.
+    uncertainty : bool
+        Fill `fit_low` and `fit_high`, a 95% interval for the quantile that allows for the error of
+        the fit or the data that the model came from.
 
     Returns
     -------
@@ -74,9 +82,43 @@ def quantile(
             raise PerpError(f"a tail probability lies between 0 and 1, not at {probability:g}.")
     budget, seed = Budget.of(samples, seconds, rel_error, jobs), seed_sequence(rng)
 
+    report = part(progress, 0, 1 + flag(uncertainty))
+    result = _quantile(model, probability, method, budget, seed, report, rel_error or 0)
+    notes = list(diagnose(model))
+    if not has_mean(model):
+        result = replace(result, expected_shortfall=math.inf, shortfall_std_error=math.nan)
+        notes.append(
+            f"The expected shortfall is infinite: the index, {tail_index(model):.4g}, is at most 1."
+        )
+    warnings = list(dict.fromkeys([*model.doubts, *result.warnings, *notes]))
+    result = replace(result, reliable=result.reliable and not model.doubts, warnings=warnings)
+    if not uncertainty:
+        return result
+    try:
+        fit_error = FitError(model, rough_tail, seed, budget.jobs)
+        result = fit_error.of_quantile(result, partial(_quantile, rough=True))
+    except KeyboardInterrupt:
+        raise Interrupted([result]) from None
+    if progress:
+        progress(1.0)
+    return result
+
+
+def _quantile(
+    model: Model,
+    probability: float,
+    method: str,
+    budget: Budget,
+    seed: np.random.SeedSequence,
+    progress: Progress | None = None,
+    solver_error: float = 0,
+    rough: bool = False,
+) -> Quantile:
+    """With `rough`, the solver gives the level alone, to about two digits."""
+
     def solved(model: Model, probability: float) -> Quantile:
-        wanted = solver.Wanted.of(rel_error or 0)
-        figures = solver.solved_quantile(model, probability, wanted, has_mean(model))
+        wanted = solver.Wanted.of(SOLVER_ERROR if rough else solver_error)
+        figures = solver.solved_quantile(model, probability, wanted, has_mean(model) and not rough)
         return Quantile(probability, *figures[:4], "solver", True, [], model.quantity)
 
     def simulate(model: Model, probability: float) -> Quantile:
@@ -101,14 +143,7 @@ def quantile(
             if method == "solver":
                 raise
             result = _of_either_sign(model, probability, simulate)
-    notes = list(diagnose(model))
-    if not has_mean(model):
-        result = replace(result, expected_shortfall=math.inf, shortfall_std_error=math.nan)
-        notes.append(
-            f"The expected shortfall is infinite: the index, {tail_index(model):.4g}, is at most 1."
-        )
-    warnings = list(dict.fromkeys([*model.doubts, *result.warnings, *notes]))
-    return replace(result, reliable=result.reliable and not model.doubts, warnings=warnings)
+    return result
 
 
 def _of_either_sign(

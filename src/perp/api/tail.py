@@ -16,11 +16,13 @@ from perp.api.budget import (
     Interrupted,
     Progress,
     Seed,
+    part,
     positive,
     seed_sequence,
     whole,
 )
 from perp.api.simulated import simulated_tails
+from perp.api.uncertain import SOLVER_ERROR, FitError, flag
 from perp.diagnosis import diagnose
 from perp.errors import MethodError, PerpError, within
 from perp.methods import METHODS
@@ -51,6 +53,7 @@ def tail_probability(
     n_star: int | None = ...,
     max_steps: int | None = ...,
     c_delta: float | None = ...,
+    uncertainty: bool = ...,
     progress: Progress | None = ...,
 ) -> Result: ...
 @overload
@@ -68,6 +71,7 @@ def tail_probability(
     n_star: int | None = ...,
     max_steps: int | None = ...,
     c_delta: float | None = ...,
+    uncertainty: bool = ...,
     progress: Progress | None = ...,
 ) -> list[Result]: ...
 def tail_probability(
@@ -84,6 +88,7 @@ def tail_probability(
     n_star: int | None = None,
     max_steps: int | None = None,
     c_delta: float | None = None,
+    uncertainty: bool = False,
     progress: Progress | None = None,
 ) -> Result | list[Result]:
     """The probability that the model's quantity exceeds a level.
@@ -114,6 +119,9 @@ def tail_probability(
         Where "crude" cuts a path off.
     c_delta : float, optional
         "state_dependent" tilts above this gap, in place of the paper's c_Δ.
+    uncertainty : bool
+        Fill `fit_low` and `fit_high`, a 95% interval that allows for the error of the fit or the
+        data that the model came from. It takes a few seconds, outside the budget.
     progress : callable, optional
         Called with the share of the work that is done.
 
@@ -155,17 +163,33 @@ def tail_probability(
         "c_delta": None if c_delta is None else positive("c_delta", c_delta),
     }
 
+    stages = 1 + flag(uncertainty)
+
     results: list[Result] = []
     try:
         known = solved(model, levels, method, rel_error or 0)
         open_levels = [each for each, result in zip(levels, known, strict=True) if result is None]
         sampler = "mixture" if method == "auto" else method
-        simulated = simulated_tails(model, open_levels, sampler, choices, budget, seed, progress)
+        report = part(progress, 0, stages)
+        simulated = simulated_tails(model, open_levels, sampler, choices, budget, seed, report)
         for result in known:
             results.append(result or next(simulated))
+        fit_error = FitError(model, rough_tail, seed, budget.jobs)
+        for done, result in enumerate(results if uncertainty else ()):
+            results[done] = fit_error.of_tail(result)
+            if report := part(progress, 1, stages):
+                report((done + 1) / len(results))
     except KeyboardInterrupt as stop:
         raise Interrupted(results + getattr(stop, "results", [])) from None
     return results if several else results[0]
+
+
+def rough_tail(
+    model: Model, level: float, method: str, budget: Budget, seed: np.random.SeedSequence
+) -> Result:
+    """One tail to about two digits, by "auto" or "mixture"."""
+    (known,) = solved(model, [level], method, SOLVER_ERROR)
+    return known or next(simulated_tails(model, [level], "mixture", {}, budget, seed, None))
 
 
 def solved(

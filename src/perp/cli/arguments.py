@@ -18,7 +18,7 @@ _EXAMPLES = {
         "ruin.yaml --level 30 --method mixture --rel-error 0.001 --seed 1 --json",
         "garch.yaml --level 0.01 --level 1 --plot tail.pdf",
     ],
-    "quantile": ["garch.yaml --probability 1e-4"],
+    "quantile": ["garch.yaml --probability 1e-4", "history.yaml --probability 1% --uncertainty"],
     "paths": ["regimes.yaml --level 1e4 --plot paths.png"],
     "init": ["study && cd study && snakemake --cores 2"],
 }
@@ -118,6 +118,11 @@ def _several(command: argparse.ArgumentParser, flag: str, name: str, text: str) 
 def _budget(command: argparse.ArgumentParser, methods: Iterable[str]) -> None:
     command.add_argument(
         "--method", default="auto", metavar="M", help=f"{', '.join(methods)} (default auto)"
+    )
+    command.add_argument(
+        "--uncertainty",
+        action="store_true",
+        help="add a 95%% interval that allows for the error of the model's data",
     )
     group = command.add_argument_group(
         "budget of a simulation", "by default, a relative error of 0.001 or 10 seconds"

@@ -70,7 +70,7 @@ def _show(arguments: Namespace, data: object, words: str) -> None:
 
 
 def _budget(arguments: Namespace) -> dict[str, Any]:
-    names = ("method", "samples", "seconds", "rel_error", "jobs")
+    names = ("method", "samples", "seconds", "rel_error", "jobs", "uncertainty")
     return {"rng": arguments.seed, **{name: getattr(arguments, name) for name in names}}
 
 

@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from perp.result import Quantile, Result
 
 
+Rows = list[tuple[str, ...]]
+
+
 def figure(value: float, error: float) -> str:
     """A number to the digits that its error supports."""
     if not math.isfinite(value):
@@ -39,6 +42,23 @@ def _warnings(labelled: Sequence[tuple[str, list[str]]]) -> list[str]:
     return common + [f"{label}: {w}" for label, own in labelled for w in own if w not in common]
 
 
+def _with_fit(rows: Rows, results: Sequence[Result] | Sequence[Quantile]) -> Rows:
+    """Put the fit interval first among the answers, since it is the error that matters."""
+    if all(math.isnan(r.fit_low) for r in results):
+        return rows
+    cells = ["95% fit interval", *(_fit_interval(r.fit_low, r.fit_high) for r in results)]
+    return [(row[0], cell, *row[1:]) for row, cell in zip(rows, cells, strict=True)]
+
+
+def _fit_interval(low: float, high: float) -> str:
+    """To three digits, or as many more as tell the ends apart."""
+    if math.isnan(low):
+        return "n/a"
+    apart = (d for d in range(3, 11) if f"{low:.{d - 1}g}" != f"{high:.{d - 1}g}")
+    digits = next(apart, 10)
+    return f"[{low:.{digits}g}, {high:.{digits}g}]"
+
+
 def power_law(law: PowerLaw) -> str:
     index = "none (no power tail)" if law.tail_index == math.inf else f"{law.tail_index:.10g}"
     constant = "none"
@@ -49,7 +69,7 @@ def power_law(law: PowerLaw) -> str:
 
 
 def tails(results: Sequence[Result]) -> str:
-    rows = [("level", "probability", "95% interval", "method", "samples", "reliable")]
+    rows: Rows = [("level", "probability", "95% interval", "method", "samples", "reliable")]
     for r in results:
         ends = (figure(end, r.std_error or r.ci_high / 10) for end in (r.ci_low, r.ci_high))
         rows.append(
@@ -62,12 +82,13 @@ def tails(results: Sequence[Result]) -> str:
                 "yes" if r.reliable else "NO",
             )
         )
+    rows = _with_fit(rows, results)
     warnings = _warnings([(f"At level {r.level:g}", r.warnings) for r in results])
     return _table(f"P({results[0].quantity} > level)", rows, warnings)
 
 
 def quantiles(results: Sequence[Quantile]) -> str:
-    rows = [("tail probability", "quantile", "expected shortfall", "method", "reliable")]
+    rows: Rows = [("tail probability", "quantile", "expected shortfall", "method", "reliable")]
     for r in results:
         rows.append(
             (
@@ -78,6 +99,7 @@ def quantiles(results: Sequence[Quantile]) -> str:
                 "yes" if r.reliable else "NO",
             )
         )
+    rows = _with_fit(rows, results)
     warnings = _warnings([(f"At probability {r.probability:g}", r.warnings) for r in results])
     return _table(f"Quantiles of the {results[0].quantity}", rows, warnings)
 

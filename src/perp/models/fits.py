@@ -8,7 +8,7 @@ gain and a·(1 + g)ᵖ·|Z|ᵖ for a loss.
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -30,6 +30,10 @@ _NOISES: dict[str, tuple[str, dict[str, str]]] = {
     "SkewStudent": ("skewt", {"eta": "eta", "lambda": "lambda"}),
     "GeneralizedError": ("gennorm", {"nu": "beta"}),
 }
+# How far the error of a fit may take a parameter. These are about the arch package's own bounds.
+_RANGES = {"gamma": (-0.9997, 0.9997), "delta": (0.05, 4), "lambda": (-0.99, 0.99), "nu": (1, 500)}
+_DEGREES = (1 / 500, 1 / 2.05)  # of 1 over a Student law's degrees of freedom
+_LEAST_OMEGA = 0.01  # as a share of the fitted one; at 0 there is no model
 _RESIDUAL = (
     "The fit's mean varies ({}), so this is about the residual: the series less its forecast mean. "
     "The series itself varies more."
@@ -92,12 +96,14 @@ def from_arch(
     means, scale = process.num_params, getattr(process, "scale", 1.0)
     names = tuple(fitted.index)
 
-    def rebuild(vector: Floats) -> Model:
+    def rebuild(vector: Floats, weights: Floats | None = None) -> Model:
         given = dict(zip(names[means:], map(float, vector[means:]), strict=True))
         keys = _recursion(volatility, given)
         tomorrow = None if horizon is None else _next_variance(process, vector, keys) / scale**2
         keys["omega"] /= scale ** keys["power"]
         shocks = residuals or _noise(process.distribution, given)
+        if residuals is not None and weights is not None:
+            shocks = replace(residuals, probabilities=weights / weights.sum())
         model = garch(**keys, noise=shocks, of=of, horizon=horizon, next_variance=tomorrow)
         return _of_residual(model, process) if _mean_varies(process) else model
 
@@ -115,8 +121,38 @@ def from_arch(
     matters = (
         [horizon is not None] * means + [True] * volatility.num_params + [not empirical] * laws
     )
-    origin = Fit(names, parameters, tuple(matters), lambda: np.array(fit.param_cov), rebuild)
+    student = type(process.distribution).__name__ in ("StudentsT", "SkewStudent")
+    reciprocal = tuple(student and k == len(names) - laws for k in range(len(names)))
+    origin = Fit(
+        names,
+        parameters,
+        tuple(matters),
+        lambda: np.array(fit.param_cov),
+        rebuild,
+        reciprocal,
+        _limits(process, names, parameters, reciprocal),
+        () if residuals is None else (residuals.values[None],),
+    )
     return model.made_from(origin)
+
+
+def _limits(
+    process: Any, names: Sequence[str], parameters: Floats, reciprocal: Sequence[bool]
+) -> tuple[Floats, Floats]:
+    """Where the parameters give a model at all. It need not be stationary there."""
+    aparch = type(process.volatility).__name__ == "APARCH"
+    axes, limits = np.eye(len(names)), list[tuple[Floats, float]]()
+    for k in range(process.num_params, len(names)):
+        name = names[k].removesuffix("[1]")
+        least, greatest = _DEGREES if reciprocal[k] else _RANGES.get(name, (0.0, np.inf))
+        if name == "omega":
+            least = _LEAST_OMEGA * parameters[k]
+        if name == "gamma" and not aparch:
+            alpha = axes[names.index("alpha[1]")] if "alpha[1]" in names else 0
+            limits.append((alpha + axes[k], 0.0))
+        else:
+            limits += [(axes[k], least), *[(-axes[k], -greatest)] * (greatest < np.inf)]
+    return np.array([row for row, _ in limits]), np.array([least for _, least in limits])
 
 
 def _recursion(volatility: Any, given: Mapping[str, float]) -> dict[str, Any]:

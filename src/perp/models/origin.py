@@ -36,30 +36,44 @@ class Fit:
     """The parameters are in the fit's own order and units, those of its mean included.
 
     `matters` marks those on which the model depends. `covariance` is a function because the `arch`
-    package takes a while to work it out; it is robust if the fit's is.
+    package takes a while to work it out; it is robust if the fit's is. For those marked
+    `reciprocal`, it is the error of 1/parameter that is nearly normal. With these inverted, valid
+    parameters have weights @ parameters ≥ least, where `limits` is (weights, least).
+
+    If the noise is the fit's residuals, they are the one table of `columns`, and `rebuild` takes
+    their weights after the parameters.
     """
 
     names: tuple[str, ...]
     parameters: Floats
     matters: tuple[bool, ...]
     covariance: Callable[[], Floats]
-    rebuild: Callable[[Floats], Model]
+    rebuild: Callable[..., Model]
+    reciprocal: tuple[bool, ...]
+    limits: tuple[Floats, Floats]
+    columns: tuple[Floats, ...] = ()
 
-    note = _LEFT_OUT.format("fit")
+    word = "fit"
+    note = _LEFT_OUT.format(word)
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`rows` has the number of rows in each independent table; paired columns are one table.
+    """`columns` has each independent table, by column and row; paired columns are one table.
 
     `rebuild` takes an array of weights for each table. They need not sum to 1, and may be 0.
     """
 
-    rows: tuple[int, ...]
+    columns: tuple[Floats, ...]
     rebuild: Callable[[Sequence[Floats]], Model]
     summaries: tuple[str, ...]  # for people: a line on each column that was read
 
-    note = _LEFT_OUT.format("data")
+    word = "data"
+    note = _LEFT_OUT.format(word)
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return tuple(table.shape[1] for table in self.columns)
 
 
 def with_data(build: Callable[[Laws], Model], laws: Laws) -> Model:
@@ -94,8 +108,21 @@ def with_data(build: Callable[[Laws], Model], laws: Laws) -> Model:
         return build([{key: weighted(law) for key, law in given.items()} for given in laws])
 
     summaries = (_summary(key, sample) for key, sample in samples if sample.source is not None)
-    origin = Data(tuple(map(len, tables.values())), rebuild, tuple(dict.fromkeys(summaries)))
-    return model.made_from(origin)
+    columns = tuple(
+        _columns([sample for _, sample in samples if sample.source == source], rows)
+        for source, rows in tables.items()
+    )
+    return model.made_from(Data(columns, rebuild, tuple(dict.fromkeys(summaries))))
+
+
+def _columns(samples: Sequence[Sample], rows: Ints) -> Floats:
+    """The distinct columns of one table. Where one lacks a row, its median stands in."""
+    columns = {}
+    for sample in samples:
+        column = np.full(len(rows), np.median(sample.values))
+        column[np.searchsorted(rows, sample.rows)] = sample.values
+        columns[column.tobytes()] = column
+    return np.array(list(columns.values()))
 
 
 @contextmanager
