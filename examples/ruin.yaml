@@ -1,4 +1,5 @@
-# An endowment spends 1 a year, give or take, for ever.
+# A retiree spends 1 a year for 30 years, from capital that earns real returns.
 kind: ruin
 log_returns: {law: norm, loc: 0.045, scale: 0.12}
-outflow: {law: norm, loc: 1, scale: 0.5}
+outflow: 1
+horizon: 30

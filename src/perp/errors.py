@@ -12,7 +12,26 @@ Key = str | int
 
 
 class PerpError(ValueError):
-    """Bad input. The message names the place, the cause and, where there is one, the way out."""
+    """Bad input. The message names the place, the cause and, where there is one, the way out.
+
+    Attributes
+    ----------
+    source : str
+        The file and line, if the input came from a file.
+    keys : tuple of str and int
+        The way to the value at fault, such as ``("states", 1, "reward")``.
+    cause : str
+        The rest of the message.
+
+    Examples
+    --------
+    >>> import perp
+    >>> try:
+    ...     perp.arch(1, -0.5, of="loss")
+    ... except perp.PerpError as error:
+    ...     print(error.keys, isinstance(error, ValueError))
+    ('alpha1',) True
+    """
 
     def __init__(self, cause: str, *keys: Key) -> None:
         super().__init__(cause)
@@ -25,7 +44,18 @@ class PerpError(ValueError):
 
 
 class MethodError(PerpError):
-    """The model is valid, but the method asked for cannot answer it."""
+    """The model is valid, but the method asked for cannot answer it. It is a `PerpError`.
+
+    Examples
+    --------
+    >>> import perp
+    >>> model = perp.garch(1e-6, 0.08, 0.9, of="loss", horizon=10, next_variance=4e-4)
+    >>> try:
+    ...     perp.tail_probability(model, 0.1, "state_independent")
+    ... except perp.MethodError as error:
+    ...     print("horizon" in str(error))
+    True
+    """
 
 
 def finite(value: object) -> float:

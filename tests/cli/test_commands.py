@@ -9,7 +9,7 @@ import termios
 import pytest
 
 from perp.cli import main
-from tests.support import CASES
+from tests.support import CASES, ROOT
 
 ARCH, MARKOV = str(CASES / "arch.yaml"), str(CASES / "markov.yaml")
 
@@ -159,3 +159,25 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_prints_the_estimate_so_far():
     os.close(ours)
     assert (process.returncode, result["warnings"]) == (130, ["Interrupted."])
     assert result["estimate"] == pytest.approx(1.346297876e-07, rel=0.01)
+
+
+def test_uncertainty_in_text_json_and_the_plot_of_ruin(capsys, tmp_path):
+    asked = [
+        "tail",
+        ROOT / "examples/history.yaml",
+        "--level",
+        25,
+        "--rel-error",
+        0.01,
+        "--seed",
+        1,
+    ]
+    (without,), (result,) = as_json(capsys, *asked), as_json(capsys, *asked, "--uncertainty")
+    assert (without["fit_low"], without["fit_high"]) == (None, None)
+    assert result["fit_low"] < result["estimate"] < result["fit_high"]
+    text = printed(capsys, *asked, "--uncertainty", "--plot", tmp_path / "t.svg")
+    assert f"[{result['fit_low']:.3g}, {result['fit_high']:.3g}]" in text
+    assert "left out" not in text
+    drawn = (tmp_path / "t.svg").read_text(encoding="utf-8")
+    assert "95% fit interval" in drawn
+    assert "Ruin by each period" in drawn

@@ -1,6 +1,5 @@
 """Horizons and life tables as they are given, SciPy's newer laws, and normal simple returns."""
 
-import doctest
 import math
 
 import numpy as np
@@ -172,6 +171,25 @@ def test_normal_simple_returns_are_answered_with_a_note():
     assert result.reliable
     assert "2.4e-19 a period, and is left out" in result.warnings[0]
     assert "`log_returns`" in result.warnings[0]
+    warnings = perp.quantile(model, 0.01, rel_error=1e-2).warnings
+    assert sum("shortfall" in warning for warning in warnings) == 1
+
+
+@pytest.mark.parametrize("level", [1.2, 1000, 1e9])
+def test_one_period_of_normal_returns_is_the_normal_tail(level):
+    returns = stats.norm(0.05, 0.2)
+    result = perp.tail_probability(perp.ruin(returns=returns, outflow=1, horizon=1), level)
+    assert result.estimate == pytest.approx(returns.cdf(1 / level - 1), rel=1e-7, abs=0)
+    assert (result.reliable, len(result.warnings)) == (True, 1)
+
+
+def test_thirty_years_of_normal_returns_agree_with_paths_of_the_capital():
+    rng, capital = np.random.default_rng(0), np.full(1_000_000, 15.0)
+    for _ in range(30):
+        capital = capital * rng.normal(1.07, 0.12, len(capital)) - 1
+    model = perp.ruin(returns=stats.norm(0.07, 0.12), outflow=1, horizon=30)
+    estimate = perp.tail_probability(model, 15).estimate
+    assert estimate == pytest.approx(np.mean(capital < 0), abs=4 * 0.0005)
 
 
 def test_with_a_horizon_a_wipe_out_counts_as_ruin():
@@ -192,10 +210,3 @@ def test_growth_near_0_keeps_its_relative_accuracy(returns):
     tail = Tail(Surviving(as_frozen(returns)), False, 1000)
     assert tail(density * growth) == pytest.approx(growth, rel=1e-8, abs=0)
     assert perp.ruin(returns=returns, outflow=1, horizon=5).steps[0].bounds[GROWTH, 0] >= 0
-
-
-@pytest.mark.parametrize("name", ["arch", "garch", "from_arch", "Model"])
-def test_the_examples_in_a_docstring_run(name):
-    example = doctest.DocTestParser().get_doctest(getattr(perp, name).__doc__, {}, name, None, 0)
-    failed, tried = doctest.DocTestRunner().run(example)
-    assert (failed, tried > 1) == (0, True)

@@ -16,21 +16,71 @@ from perp.errors import MethodError
 from perp.models.model import Model
 from perp.result import Record
 
+_LARGEST_LOG = 700.0
+_NOT_COMPUTED = "The constant exists, but could not be computed by the solver or by simulation."
+
 
 @dataclass(frozen=True)
 class PowerLaw(Record):
-    """`tail_constant` is None where Theorem 1 does not apply; `warnings` then says why."""
+    """P(`quantity` > x) ≈ `tail_constant` · x**-`tail_index` for large x, from `tail_constant`.
+
+    Attributes
+    ----------
+    quantity : str
+        What the tail is of, in words.
+    tail_index : float
+        Infinite with no power tail, and 0 if the tail is heavier than any power.
+    tail_constant : float or None
+        None where there is no such constant, or it could not be computed.
+    std_error : float or None
+        The constant's numerical error. For the solver that is a bound.
+    method : str or None
+        What gave the constant: "solver" or "mixture".
+    warnings : list of str
+        Why there is no constant, and any doubts about the model.
+
+    Examples
+    --------
+    >>> import perp
+    >>> law = perp.tail_constant(perp.perpetuity(discount=0.5, reward={"law": "uniform"}))
+    >>> law.tail_index, law.tail_constant
+    (inf, None)
+    >>> law.warnings
+    ['No power tail: the perpetuity D is bounded, and never exceeds 1.']
+    """
 
     quantity: str
     tail_index: float
     tail_constant: float | None
-    std_error: float | None  # of the constant; for the solver, its bound
+    std_error: float | None
     method: str | None
     warnings: list[str]
 
 
 def tail_index(model: Model) -> float:
-    """The index of the model's quantity: infinite with no power tail, 0 if heavier than any."""
+    """The power by which the tail of the model's quantity falls.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    float
+        Infinite with no power tail, and 0 if the tail is heavier than any power. With a horizon it
+        is that of the finite sum.
+
+    Raises
+    ------
+    PerpError
+        If `model` is not a model.
+
+    Examples
+    --------
+    >>> import perp
+    >>> round(perp.tail_index(perp.arch(1, 0.75, of="return")), 4)
+    2.912
+    """
     require_model(model)
     return float(cramer(model.chain).index * model.asked.power)
 
@@ -40,19 +90,55 @@ def has_mean(model: Model) -> bool:
 
 
 def tail_constant(model: Model, *, rng: Seed = 0) -> PowerLaw:
-    """The tail index with its constant, by the solver if it can and by simulation otherwise."""
-    index, warnings = tail_index(model), list(no_power_law(model))
-    if warnings:
+    """The tail index with its constant, by the solver if it can and by simulation otherwise.
+
+    Parameters
+    ----------
+    model : Model
+    rng : int, SeedSequence or Generator, optional
+        For the simulation, if one is needed. By default it is the same every time.
+
+    Returns
+    -------
+    PowerLaw
+        Its constant is None where Theorem 1 does not apply, and `warnings` then says why.
+
+    Raises
+    ------
+    PerpError
+        If an argument is not valid.
+
+    Examples
+    --------
+    >>> import perp
+    >>> law = perp.tail_constant(perp.arch(1, 0.75, of="squared_return"))
+    >>> round(law.tail_index, 6), round(law.tail_constant, 6), law.method
+    (1.455975, 2.56466, 'solver')
+    """
+    index, seed = tail_index(model), seed_sequence(rng)
+
+    def without_constant(*reasons: str) -> PowerLaw:
+        warnings = [*model.doubts, *reasons, *model.notes]
         return PowerLaw(model.quantity, index, None, None, None, warnings)
-    method, (log, error) = "solver", solved_constant(model)
+
+    if reasons := no_power_law(model):
+        return without_constant(*reasons)
+    method, (log, error), notes = "solver", solved_constant(model), list[str]()
     if math.isnan(log):
         method = "mixture"
-        log, error, warnings = simulated_constant(model, seed_sequence(rng))
-    if not abs(log) < 700:
-        size = f" It is about 1e{log / math.log(10):.0f}." if math.isfinite(log) else ""
-        warnings.append(f"The constant is beyond the range of floating point.{size}")
-        return PowerLaw(model.quantity, index, None, None, None, warnings)
-    return PowerLaw(model.quantity, index, math.exp(log), math.exp(log) * error, method, warnings)
+        try:
+            log, error, notes = simulated_constant(model, seed)
+        except MethodError:
+            log = math.nan
+    if not math.isfinite(log):
+        return without_constant(_NOT_COMPUTED, *notes)
+    if abs(log) >= _LARGEST_LOG:
+        size = f"It is about 1e{log / math.log(10):.0f}."
+        return without_constant(
+            *notes, f"The constant is beyond the range of floating point. {size}"
+        )
+    constant, warnings = math.exp(log), [*model.doubts, *notes, *model.notes]
+    return PowerLaw(model.quantity, index, constant, constant * error, method, warnings)
 
 
 def solved_constant(model: Model) -> tuple[float, float]:

@@ -107,8 +107,9 @@ def tail_probability(
     seconds : float, optional
         Time to simulate for each level, summed over threads.
     rel_error : float, optional
-        Stop once the error is this share of the estimate. With no budget at all, the solver aims
-        at eight digits, and a sampler stops at 0.001 or after 10 seconds.
+        The error that is good enough, as a share of the estimate, for the solver or a sampler. By
+        default the solver aims at eight digits. With no budget at all, a sampler stops at 0.001
+        or after 10 seconds.
     rng : int, SeedSequence or Generator, optional
         Makes a simulation repeatable.
     jobs : int

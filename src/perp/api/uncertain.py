@@ -38,9 +38,7 @@ NOTHING_TO_VARY = (
     "interval. `from_arch` and columns of data give one."
 )
 _FAILED = "The fit interval could not be computed: {}."
-_ROUGH_ENDS = (
-    "Some of the models behind the fit interval were hard to answer, so its ends are rough."
-)
+_ROUGH_ENDS = "Some models behind the fit interval were hard to answer, so its ends are rough."
 _BEYOND_DATA = (
     "No weighting of the data changes this answer. The fit interval allows for outcomes that the "
     "data never showed, by their number of rows alone."

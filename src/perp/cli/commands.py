@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from perp.api.budget import Interrupted, Progress, part
+from perp.api.buildup import ruin_by_period
 from perp.api.index import tail_constant
 from perp.api.load import load_model
 from perp.api.tail import tail_probability
@@ -20,6 +21,7 @@ from perp.cli import text
 from perp.errors import PerpError, within
 from perp.models.model import Model
 from perp.models.origin import Data
+from perp.models.ruin import is_ruin
 from perp.reading import values
 from perp.result import Result
 
@@ -94,7 +96,9 @@ def _tail(model: Model, arguments: Namespace) -> int:
         from perp.report.figures.answers import draw_tail
 
         levels = [result.level for result in results]
-        draw_tail(results, _curve(model, min(levels), max(levels), arguments.seed), arguments.plot)
+        curve = _curve(model, min(levels), max(levels), arguments.seed)
+        buildup = ruin_by_period(model, results, arguments.seed) if is_ruin(model) else None
+        draw_tail(results, curve, arguments.plot, buildup)
     return status
 
 
@@ -106,7 +110,7 @@ def _curve(model: Model, low: float, high: float, seed: int | None) -> list[Resu
     else:
         room = 0.2 * (high - low) or model.level_of(model.chain.typical_reward) + abs(low)
         levels = np.linspace(low - room, high + room, 25)
-    return tail_probability(model, levels, samples=4000, rng=seed)
+    return tail_probability(model, levels, samples=4000, rel_error=1e-2, rng=seed)
 
 
 def _quantile(model: Model, arguments: Namespace) -> int:

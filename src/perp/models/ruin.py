@@ -23,6 +23,7 @@ from perp.models.regimes import read_regimes
 # A law of simple returns may reach -100% this rarely, as a normal law does. At any higher chance,
 # the answer would say more about that artefact than about the investment.
 MAX_WIPEOUT = 1e-6
+CAPITAL = "capital needed"
 
 
 def ruin(
@@ -80,7 +81,7 @@ def ruin(
     periods = read_horizon(horizon, terminal, advance)
     laws = {"returns": returns, "log_returns": log_returns, "outflow": outflow}
     regimes = read_regimes(laws, states, transition, start)
-    asked = Quantity("capital needed" + (f" for {periods.words('period')}" if periods else ""))
+    asked = Quantity(CAPITAL + (f" for {periods.words('period')}" if periods else ""))
 
     def build(laws: Laws) -> Model:
         steps = regimes.steps(laws, lambda given: _step(given, advance, periods is not None))
@@ -91,6 +92,10 @@ def ruin(
         )
 
     return with_data(build, regimes.laws)
+
+
+def is_ruin(model: Model) -> bool:
+    return model.quantity.startswith(CAPITAL)
 
 
 def _step(given: dict[str, law.Law], advance: bool, bounded: bool) -> Step:
@@ -141,6 +146,6 @@ def _wipeout_notes(laws: Laws, bounded: bool) -> tuple[str, ...]:
     chance = f"{max(chances):.2g}" if max(chances) > 1e-300 else "under 1e-300"
     return (
         f"A return of -100% or worse has a chance of {chance} a period, and "
-        f"{'counts as ruin' if bounded else 'is left out'}. Returns near -100% make the tail index "
-        "strictly 1 at most, and the expected shortfall infinite; `log_returns` avoids that.",
+        f"{'counts as ruin' if bounded else 'is left out'}. Returns near it set the very far tail; "
+        "`log_returns` avoids that.",
     )

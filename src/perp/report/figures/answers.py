@@ -14,14 +14,29 @@ from perp.report.data import label
 from perp.report.figures.style import GREY, PALETTE, SCREEN, drawing, legend, literal, look
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from perp.api import paths as simulated
+    from perp.arrays import Floats, Ints
     from perp.models.model import Model
     from perp.result import Result
 
 
-def draw_tail(results: Sequence[Result], curve: Sequence[Result], path: Path) -> None:
-    with drawing([path], SCREEN, 0.7) as figure:
-        axes = figure.subplots()
+_DECADES = 4  # below the least chance of ruin, down to which its build-up is drawn
+_DASHES = ("-", "--", "-.", ":")
+
+
+def draw_tail(
+    results: Sequence[Result],
+    curve: Sequence[Result],
+    path: Path,
+    buildup: tuple[Ints, Floats] | None = None,
+) -> None:
+    """The tail against the level. For ruin, `buildup` is what `ruin_by_period` gives."""
+    with drawing([path], SCREEN, 1.15 if buildup else 0.7) as figure:
+        axes = figure.add_subplot(2 if buildup else 1, 1, 1)
+        if buildup:
+            _draw_buildup(figure.add_subplot(2, 1, 2), results, *buildup)
         seen = [r for r in curve if r.estimate > 0]
         levels = [r.level for r in seen]
         axes.plot(levels, [r.estimate for r in seen], color="black", linewidth=0.8, label="tail")
@@ -38,11 +53,39 @@ def draw_tail(results: Sequence[Result], curve: Sequence[Result], path: Path) ->
                 mfc=None if r.reliable else "white",
                 **look(r.method, line=False),
             )
-        axes.set(xlabel="level", ylabel=f"P({results[0].quantity} > level)")
+        if fitted := [r for r in results if r.fit_high > 0]:
+            axes.vlines(
+                *np.array([(r.level, r.fit_low, r.fit_high) for r in fitted]).T,
+                color=PALETTE[-1],
+                linewidth=4,
+                zorder=1,
+                label="95% fit interval",
+            )
+        axes.set(xlabel="level", ylabel="probability", title=f"P({results[0].quantity} > level)")
         axes.set(
             xscale="log" if curve[0].level > 0 else "linear", yscale="log" if seen else "linear"
         )
         legend(figure, axes, columns=3)
+
+
+def _draw_buildup(axes: Axes, results: Sequence[Result], periods: Ints, chances: Floats) -> None:
+    """A line for each capital, under a thin one at its whole chance of ruin."""
+    wholes = [r.estimate for r in results if r.estimate > 0]
+    # Chances of very different sizes can share only a logarithmic axis.
+    spread = bool(wholes) and max(wholes) > 20 * min(wholes)
+    for k, (result, line) in enumerate(zip(results, chances.T, strict=True)):
+        colour, dashes = PALETTE[k % len(PALETTE)], _DASHES[k % len(_DASHES)]
+        shown = np.where(line > 0, line, np.nan) if spread else line
+        name = f"capital {result.level:g}"
+        axes.plot(periods, shown, color=colour, linestyle=dashes, marker=".", label=name)
+        axes.axhline(result.estimate, color=colour, linewidth=0.4)
+    if spread:
+        axes.set_yscale("log")
+        axes.set_ylim(min(wholes) / 10**_DECADES, 3 * max(wholes))
+    axes.set_title("Ruin by each period, and in all (thin line)")
+    axes.set(xlabel="period", ylabel="probability", xlim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def draw_paths(
