@@ -23,9 +23,9 @@ def test_a_constant_that_no_method_gives_is_not_said_to_be_out_of_range(monkeypa
     assert ["could not be computed" in warning for warning in law.warnings] == [True]
 
 
-def test_a_constant_beyond_floating_point_has_its_size():
-    # The constant scales as alpha0**index, and for alpha0 = 1 it is about 2.6.
-    law = perp.tail_constant(perp.arch(1e250, 0.75, of="squared_return"))
+def test_a_constant_beyond_floating_point_has_its_size(monkeypatch):
+    monkeypatch.setattr(index, "solved_constant", lambda _: (364 * math.log(10), 1e-9))
+    law = perp.tail_constant(case("arch"))
     assert law.warnings == [
         "The constant is beyond the range of floating point. It is about 1e364."
     ]

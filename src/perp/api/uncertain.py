@@ -111,15 +111,14 @@ class FitError:
         if origin is None:
             return replace(result, warnings=[*result.warnings, NOTHING_TO_VARY])
         self._tails, self._doubted = {}, False
+        warnings: list[str] = [each for each in result.warnings if each != origin.note]
         try:
-            found = self.plausible.range_of(question)
+            found: Range = self.plausible.range_of(question)
         except PerpError as error:
-            failed = _FAILED.format(error.cause.rstrip("."))
-            kept = [each for each in result.warnings if each != origin.note]
-            return replace(result, warnings=[*kept, failed], reliable=False)
+            warnings.append(_FAILED.format(error.cause.rstrip(".")))
+            return replace(result, warnings=warnings, reliable=False)
         low, high, notes = ends(found)
-        notes += [*found.warnings, *[_ROUGH_ENDS] * self._doubted]
-        warnings = [each for each in result.warnings if each != origin.note] + notes
+        warnings += [*notes, *found.warnings, *[_ROUGH_ENDS] * self._doubted]
         return replace(result, fit_low=low, fit_high=high, warnings=warnings)
 
     def _method(self, model: Model, level: float) -> str:

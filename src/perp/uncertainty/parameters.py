@@ -87,7 +87,7 @@ class Parameters:
         steps, changes = [], []
         for axis in np.eye(len(start)):
             places = [self._move(start, side * axis, NUDGE) for side in (1, -1)]
-            places.sort(key=lambda place: -round(abs((place - start) @ axis), 6))
+            places.sort(key=lambda place: -round(abs(float((place - start) @ axis)), 6))
             for place in places:
                 if (found := change(place)) is not None:
                     steps.append(place - start)

@@ -72,7 +72,7 @@ class Plausible:
         self.model, self.origin = model, origin
         self.parameters = Parameters(origin) if isinstance(origin, Fit) else None
         self.tables = [Rows(columns) for columns in origin.columns]
-        self.sources = [*self.tables, *([self.parameters] if self.parameters else [])]
+        self.sources: list[Rows | Parameters] = [*self.tables, *filter(None, [self.parameters])]
         self.home: Place = tuple(source.home for source in self.sources)
         self._built: dict[int, Model] = {}
 
@@ -184,7 +184,8 @@ class Plausible:
     def _rests_on_few_rows(self, slopes: list[Influence]) -> bool:
         """By the effective number of rows among which the variance is shared."""
         fourth = sum(np.sum(each.slopes[:, _ODDS] ** 4) for each in slopes[: len(self.tables)])
-        return bool(_spread(slopes, _ODDS) ** 4 < _FEW_ROWS * fourth)
+        variance = sum(np.sum(each.slopes[:, _ODDS] ** 2) for each in slopes)
+        return bool(variance**2 < _FEW_ROWS * fourth)
 
 
 def _spread(slopes: list[Influence], figure: int) -> float:
