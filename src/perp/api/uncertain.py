@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
@@ -45,6 +45,12 @@ _BEYOND_DATA = (
 )
 
 
+class _Ends(NamedTuple):
+    low: float
+    high: float
+    warnings: list[str]
+
+
 def flag(uncertainty: object) -> bool:
     if not isinstance(uncertainty, bool | np.bool_):
         raise PerpError(f"expected True or False, not {uncertainty!r:.80}.", "uncertainty")
@@ -69,7 +75,7 @@ class FitError:
         level = result.level
         question = Question(self._log_odds, lambda m: self._log_odds(m, level), lambda _: level)
 
-        def ends(found: Range) -> tuple[float, float, list[str]]:
+        def ends(found: Range) -> _Ends:
             rough = self._rough(self.model, level)
             below = found.centre - _logit(min(result.ci_low, rough.ci_low))
             above = _logit(max(result.ci_high, rough.ci_high)) - found.centre
@@ -77,7 +83,8 @@ class FitError:
             unseen = self._unseen(level) if rough.estimate in (0, 1) else 0.0
             low = min(low, result.ci_low, max(rough.estimate - unseen, 0))
             high = max(high, result.ci_high, min(rough.estimate + unseen, 1))
-            return low * (low > 1e-300), high * (high > 1e-300), [_BEYOND_DATA] * (unseen > 0)
+            low, high = (end * (end > 1e-300) for end in (low, high))  # undo the cap on log odds
+            return _Ends(low, high, [_BEYOND_DATA] * (unseen > 0))
 
         return self._filled(result, question, ends)
 
@@ -92,9 +99,9 @@ class FitError:
             errors.append(found.std_error / max(abs(found.quantile), abs(result.quantile), 1e-300))
             return found.quantile
 
-        def ends(found: Range) -> tuple[float, float, list[str]]:
+        def ends(found: Range) -> _Ends:
             error = RADIUS * math.hypot(result.std_error, max(errors) * result.quantile)
-            return *_widened(found, error, error), []
+            return _Ends(*_widened(found, error, error), [])
 
         # Just below the quantile, since at the greatest atom of a law the tail is 0.
         below = RADIUS * result.std_error
@@ -105,7 +112,7 @@ class FitError:
         self,
         result: Answer,
         question: Question,
-        ends: Callable[[Range], tuple[float, float, list[str]]],
+        ends: Callable[[Range], _Ends],
     ) -> Answer:
         origin = self.model.origin
         if origin is None:
@@ -117,9 +124,10 @@ class FitError:
         except PerpError as error:
             warnings.append(_FAILED.format(error.cause.rstrip(".")))
             return replace(result, warnings=warnings, reliable=False)
-        low, high, notes = ends(found)
-        warnings += [*notes, *found.warnings, *[_ROUGH_ENDS] * self._doubted]
-        return replace(result, fit_low=low, fit_high=high, warnings=warnings)
+        filled: _Ends = ends(found)
+        warnings.extend([*filled.warnings, *found.warnings])
+        warnings.extend([_ROUGH_ENDS] * self._doubted)
+        return replace(result, fit_low=filled.low, fit_high=filled.high, warnings=warnings)
 
     def _method(self, model: Model, level: float) -> str:
         """Where the solver declines the model itself, no time is spent on it for the others."""
