@@ -234,9 +234,10 @@ def _clip(probability: float) -> float:
 def _flipped(result: Result) -> Result:
     estimate = 1 - result.estimate
     cv = result.cv * result.estimate / estimate if estimate else math.nan
-    return replace(
-        result, estimate=estimate, cv=cv, ci_low=1 - result.ci_high, ci_high=1 - result.ci_low
-    )
+    # The subtraction rounds, which a smaller error than its own would deny.
+    error = max(result.std_error, sys.float_info.epsilon) if result.std_error else 0.0
+    low, high = 1 - result.ci_high, 1 - result.ci_low
+    return replace(result, estimate=estimate, std_error=error, cv=cv, ci_low=low, ci_high=high)
 
 
 def _looks_heavy(tally: Tally) -> bool:

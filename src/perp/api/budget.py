@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -24,6 +23,7 @@ Progress = Callable[[float], None]
 DEFAULT_REL_ERROR = 1e-3
 DEFAULT_CAP = 10.0  # seconds, when no budget at all is given
 PRECISION_CAP = 60.0  # seconds, when only `rel_error` is given
+_GROWTH = 5  # a growing block is this many times smaller than the run so far
 
 
 class Interrupted(KeyboardInterrupt):
@@ -96,10 +96,20 @@ class Budget:
 
 
 class Run:
-    """Blocks merged in order, so that a count or a precision gives the same bits at any `jobs`."""
+    """Blocks merged in order, so that a count or a precision gives the same bits at any `jobs`.
 
-    def __init__(self, budget: Budget, progress: Progress | None = None) -> None:
+    With `complement`, the precision is that of 1 less the mean. `enough` can end the run early.
+    """
+
+    def __init__(
+        self,
+        budget: Budget,
+        progress: Progress | None = None,
+        complement: bool = False,
+        enough: Callable[[Tally], bool] | None = None,
+    ) -> None:
         self.budget, self.progress = budget, progress
+        self._complement, self._enough = complement, enough
         self.tally, self.seconds = Tally(), 0.0
         self._spent, self._over, self._lock = 0.0, False, threading.Lock()
         self._waiting: dict[int, tuple[Tally, float]] = {}
@@ -110,23 +120,33 @@ class Run:
         if self.tally.effective_samples < hits_needed(self.tally) or self.tally.total <= 0:
             return math.inf
         mean, error = mean_and_error(self.tally)
-        return error / mean
+        if self._complement:
+            mean, error = 1 - self.tally.unscaled(mean), self.tally.unscaled(error)
+        return error / mean if mean > 0 and error > 0 else math.inf
+
+    def _counts(self, size: int, first: int) -> Iterator[int]:
+        """Each block's size. A run that may stop early starts small, so as not to overshoot."""
+        done, early = 0, self.budget.rel_error or self._enough
+        while done < self.budget.samples:
+            count = min(size, max(first, done // _GROWTH)) if early else size
+            yield int(min(count, self.budget.samples - done))
+            done += count
 
     def __call__(
         self,
         block: Callable[[int, np.random.SeedSequence], Tally],
         size: int,
         seed: np.random.SeedSequence,
+        first: int | None = None,
     ) -> Tally:
-        budget, indices = self.budget, itertools.count()
+        budget, counts = self.budget, enumerate(self._counts(size, first or size))
 
         def work(progress: Progress | None) -> None:
             try:
                 while not self._over and self._spent < budget.seconds:
                     with self._lock:
-                        index = next(indices)
-                    count = int(min(size, budget.samples - index * size))
-                    if count <= 0:
+                        index, count = next(counts, (0, 0))
+                    if not count:
                         break
                     began = time.perf_counter()
                     tally = block(count, child(seed, index))
@@ -159,8 +179,8 @@ class Run:
                 tally, seconds = self._waiting.pop(self._merged)
                 self.tally, self.seconds = self.tally + tally, self.seconds + seconds
                 self._merged += 1
-                if self.rel_error <= self.budget.rel_error:
-                    self._over = True
+                precise = self.rel_error <= self.budget.rel_error
+                self._over = precise or bool(self._enough and self._enough(self.tally))
 
     @property
     def _share(self) -> float:

@@ -2,51 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from perp.api.budget import Interrupted, Progress, Seed, child, seed_sequence, whole
-from perp.api.simulated import prepared
+from perp.api.budget import (
+    PRECISION_CAP,
+    Interrupted,
+    Progress,
+    Seed,
+    positive,
+    seed_sequence,
+    whole,
+)
 from perp.api.tail import require_model
-from perp.arrays import Floats, Ints
-from perp.errors import MethodError, PerpError, within
+from perp.arrays import Floats
+from perp.errors import PerpError, within
 from perp.models.model import Model
 from perp.reading import values
 from perp.result import Record, Result, summarise
+from perp.samplers import Choices
+from perp.samplers.mixture.paths import Path, Tracer, WeightedMean, resampled
 from perp.tally import Tally
 
-_STEPS_AT_ONCE = 400_000
+__all__ = ["Expectation", "Path", "conditional_expectation", "typical_paths"]
 
-
-@dataclass(frozen=True)
-class Path:
-    """The steps of the sum, in the order of its terms, until the level is first crossed."""
-
-    discounts: Floats
-    rewards: Floats
-    states: Ints  # indices into `Model.states`
-
-    @property
-    def steps(self) -> int:
-        return len(self.discounts)
-
-    @property
-    def products(self) -> Floats:
-        """A₁, A₁A₂, …"""
-        return np.cumprod(self.discounts, dtype=np.float64)
-
-    @property
-    def sums(self) -> Floats:
-        """The partial sums of D."""
-        return np.cumsum(self.products * self.rewards)
+DEFAULT_SAMPLES = 20_000
 
 
 @dataclass(frozen=True)
 class Expectation(Record):
-    """E[function(path) | event], with the shape of the function's values."""
+    """E[function(path) | event], as `conditional_expectation` returns it.
+
+    Attributes
+    ----------
+    estimate, std_error : float or numpy.ndarray
+        With the shape of the function's values. Both are NaN if no path reached the event.
+    probability : Result
+        The event's own probability, from the same paths.
+    reliable : bool
+        False if too few paths carry the estimate.
+    warnings : list of str
+
+    Examples
+    --------
+    >>> import perp
+    >>> model = perp.arch(1, 0.75, of="squared_return")
+    >>> found = perp.conditional_expectation(model, 1e5, lambda path: path.steps, rng=1)
+    >>> print(f"{found.probability.estimate:.1e}", found.reliable)
+    1.3e-07 True
+    """
 
     estimate: Any
     std_error: Any
@@ -55,80 +64,85 @@ class Expectation(Record):
     warnings: list[str]
 
 
-def weighted_paths(
-    model: Model, level: float, samples: int, seed: np.random.SeedSequence
-) -> Iterator[tuple[list[Path], Floats, Tally]]:
-    """By block: the paths that reach the level, their weights in a common unit, and the tally."""
-    from perp.samplers.mixture.sampler import Mixture
-
-    event = model.event(level)
-    if event.certain == 0:
-        raise PerpError(f"the {model.quantity} never exceeds {level:g}.", "level")
-    if event.gap < 0 or event.complement:
-        raise MethodError("the sum starts above this level, so no path crosses it.", "level")
-    sampler = prepared(model, level, "mixture")
-    assert isinstance(sampler, Mixture)
-    size, done = 64, 0
-    while done < samples:
-        count = min(size, samples - done)
-        scores, trace, tally = sampler.trace(count, child(seed, done))
-        path, state, growth, reward, gap = trace[np.argsort(trace[:, 0], kind="stable")].T
-        starts = np.searchsorted(path, np.arange(count))
-        crossings = np.flatnonzero(gap < 0)
-        states = np.where(state < len(model.states), state, 0).astype(np.int64)
-        # A gap can also turn negative within a step and back, which scores nothing in all.
-        hits = np.flatnonzero(np.abs(scores) > 0)
-        ends = np.append(crossings, len(gap))[np.searchsorted(crossings, starts[hits])] + 1
-        ends = np.minimum(ends, np.append(starts[1:], len(gap))[hits])
-        discounts = 1 / growth
-        spans = [slice(start, end) for start, end in zip(starts[hits], ends, strict=True)]
-        yield [Path(discounts[s], reward[s], states[s]) for s in spans], scores[hits], tally
-        done += count
-        size = int(np.clip(_STEPS_AT_ONCE * count / tally.steps, 8, 4096))
-
-
 def conditional_expectation(
     model: Model,
     level: float,
     function: Callable[[Path], Any],
     *,
-    samples: int = 20_000,
+    samples: int | None = None,
+    seconds: float | None = None,
     rng: Seed = None,
     progress: Progress | None = None,
 ) -> Expectation:
     """The mean of `function(path)`, given that the model's quantity exceeds `level`.
 
-    The function returns a number, or an array of fixed shape. The estimate is a ratio of weighted
-    sums, and its standard error is by the delta method.
+    Parameters
+    ----------
+    model : Model
+    level : float
+        It must lie above the sum's starting value, so that a path has something to cross.
+    function : callable
+        Takes a `Path`, and returns a number, or an array of the same shape for every path.
+    samples : int, optional
+        Replicates to simulate.
+    seconds : float, optional
+        Time to stop after, the function's own included. With neither `samples` nor `seconds`, the
+        run stops at 20,000 replicates or after a minute.
+    rng : int, SeedSequence or Generator, optional
+        Makes the simulation repeatable.
+    progress : callable, optional
+        Called with the share of the work that is done.
+
+    Returns
+    -------
+    Expectation
+        The estimate is a ratio of weighted sums, and its standard error is by the delta method.
+
+    Raises
+    ------
+    PerpError
+        If an argument is not valid, or the quantity never exceeds the level.
+    MethodError
+        If the sum starts above the level, or its paths are too long to record.
+
+    Examples
+    --------
+    In which year does the money run out, when it does so within thirty?
+
+    >>> import perp
+    >>> growth = {"law": "norm", "loc": 0.045, "scale": 0.12}
+    >>> model = perp.ruin(log_returns=growth, outflow=1, horizon=30)
+    >>> found = perp.conditional_expectation(model, 25, lambda path: path.steps, rng=1)
+    >>> round(found.estimate)
+    25
     """
     require_model(model)
     with within("level"):
         level = values.number(level)
-    samples, seed = whole("samples", samples), seed_sequence(rng)
-    tally, origin = Tally(), None
-    sums: Any = 0.0  # of w and w·f, then of w², w²·f and w²·f², with f taken from `origin`
+    if samples is None and seconds is None:
+        samples, seconds = DEFAULT_SAMPLES, PRECISION_CAP
+    count = math.inf if samples is None else whole("samples", samples)
+    limit = math.inf if seconds is None else positive("seconds", seconds)
+    seed, tracer = seed_sequence(rng), Tracer(model, level, Choices()).within(limit)
+    tally, mean, began = Tally(), WeightedMean(), time.perf_counter()
 
     def result(*notes: str) -> Expectation:
-        probability = summarise(tally, prepared(model, level, "mixture").traits, 0.0)
+        probability = summarise(tally, replace(tracer.traits, notes=model.notes), 0.0)
+        estimate, error = (each.item() if each.ndim == 0 else each for each in mean.estimate())
         warnings = [*notes, *probability.warnings]
-        if origin is None:
-            return Expectation(np.nan, np.nan, probability, False, warnings)
-        total, first, squares, cross, second = sums
-        shift = first / total
-        error = np.sqrt(np.maximum(second - 2 * shift * cross + shift**2 * squares, 0)) / abs(total)
-        mean, error = (x.item() if x.ndim == 0 else x for x in (np.asarray(origin + shift), error))
-        return Expectation(mean, error, probability, probability.reliable, warnings)
+        return Expectation(estimate, error, probability, probability.reliable, warnings)
 
     try:
-        for paths, weights, block in weighted_paths(model, level, samples, seed):
+        for paths, weights, block in tracer.blocks(count, seed):
             if paths:
-                found = _evaluate(function, paths)
-                origin = found.mean(axis=0) if origin is None else origin
-                f, w = np.broadcast_arrays(found - origin, weights.reshape(-1, *[1] * origin.ndim))
-                sums = sums + np.sum([w, w * f, w * w, w * w * f, (w * f) ** 2], axis=1)
+                mean.add(_evaluate(function, paths), weights)
             tally += block
+            spent = time.perf_counter() - began
             if progress:
-                progress(tally.count / samples)
+                progress(min(max(tally.count / count, spent / limit), 1))
+            if spent >= limit and tally.count < count:
+                early = f"Stopped after {spent:.3g} s, at {tally.count:,} replicates."
+                return result(*[early] * (count < math.inf))
     except KeyboardInterrupt:
         raise Interrupted([result("Interrupted.")] if tally.count else []) from None
     return result()
@@ -148,13 +162,5 @@ def _evaluate(function: Callable[[Path], Any], paths: list[Path]) -> Floats:
 
 
 def typical_paths(model: Model, level: float, count: int, rng: Seed) -> list[Path]:
-    """A sample of paths given the event, by resampling weighted ones."""
-    seed = seed_sequence(rng)
-    blocks = list(weighted_paths(model, level, 20 * count, seed))
-    paths = [path for block in blocks for path in block[0]]
-    weights = np.maximum(np.concatenate([block[1] for block in blocks]), 0)
-    count = min(count, int(np.count_nonzero(weights)))
-    if not count:
-        return []
-    chosen = np.random.default_rng(seed).choice(len(paths), count, False, weights / weights.sum())
-    return [paths[index] for index in chosen]
+    """A sample of paths given the event, for a figure."""
+    return resampled(Tracer(model, level, Choices()), count, seed_sequence(rng))

@@ -122,7 +122,7 @@ def _quantile(
         return Quantile(probability, *figures[:4], "solver", True, [], model.quantity)
 
     def simulate(model: Model, probability: float) -> Quantile:
-        from perp.api.inversion import simulated
+        from perp.api.simulated import simulated
 
         return simulated(model, probability, budget, seed, progress)
 

@@ -1,9 +1,13 @@
-"""Tails by a sampler: set it up, run it on a budget, and report."""
+"""Answers by simulation: set a sampler up, run it on a budget, and report.
+
+The samplers are imported only when one is needed, because Numba is slow to load.
+"""
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -11,13 +15,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from perp.api.budget import Budget, Interrupted, Progress, Run, child, part
-from perp.cramer import cramer
 from perp.diagnosis import diagnose
 from perp.models.model import Model
-from perp.result import Result, mean_and_error, summarise
+from perp.result import Quantile, Result, summarise
+from perp.tally import Tally
 
 if TYPE_CHECKING:
     from perp.samplers import Sampler
+    from perp.samplers.mixture.effort import Block
+
+ABANDONED = (
+    "A block of paths was given up as too long for the `seconds` allowed. The estimate favours "
+    "short paths, and may be biased."
+)
+_SEARCH_SHARE = 0.6  # of a quantile's `seconds`, after which its search must make do
+_LEAST_SEARCH = 1.0  # seconds that it may always take: a quantile needs some trials, at any budget
+_TRIAL_SECONDS = 0.08  # the most that one trial takes, as a share of `seconds`
+_TRIAL_SAMPLES = (4096, 2**18)  # the least and the most, if the budget is a count
+_CONSTANT_STEPS, _CONSTANT_ERROR = 60_000_000, 1e-4  # at each of its gaps, whichever comes first
 
 
 def simulated_tails(
@@ -30,48 +45,135 @@ def simulated_tails(
     progress: Progress | None,
 ) -> Iterator[Result]:
     """A result for each level, in order. Ctrl-C raises Interrupted with the one in hand."""
+    among = tuple(levels)
     for done, level in enumerate(levels):
-        sampler = prepared(model, level, method, **choices)
-        run = Run(budget, part(progress, done, len(levels)))
+        sampler = prepared(model, level, method, among, budget.seconds, **choices)
+        run = Run(budget, part(progress, done, len(levels)), sampler.traits.complement)
         try:
-            run(sampler.run, sampler.block_size, child(seed, level))
+            doubts = _spend(run, sampler, sampler.run, child(seed, level))
         except KeyboardInterrupt:
-            so_far = [_summary(run, sampler, "Interrupted.")] if run.tally.count else []
+            so_far = [_summary(run, sampler, [], "Interrupted.")] if run.tally.count else []
             raise Interrupted(so_far) from None
-        yield _summary(run, sampler, *run.shortfall)
+        yield _summary(run, sampler, doubts, *run.shortfall)
 
 
-def _summary(run: Run, sampler: Sampler, *notes: str) -> Result:
-    traits = replace(sampler.traits, notes=(*notes, *diagnose(sampler.model)))
+def _spend(run: Run, sampler: Sampler, block: Block, seed: np.random.SeedSequence) -> list[str]:
+    """Run to the end of the budget. If paths prove too long, keep what there is, with a doubt."""
+    from perp.samplers.base import TooLong
+
+    try:
+        run(block, sampler.block_size, seed, sampler.first_block)
+    except TooLong:
+        if not run.tally.count or run.budget.seconds == math.inf:
+            raise
+        return [ABANDONED]
+    return []
+
+
+def _summary(run: Run, sampler: Sampler, doubts: list[str], *notes: str) -> Result:
+    traits = replace(
+        sampler.traits,
+        doubts=(*sampler.traits.doubts, *doubts),
+        notes=(*notes, *diagnose(sampler.model)),
+    )
     return summarise(run.tally, traits, run.seconds)
 
 
 @lru_cache(maxsize=8)
-def prepared(model: Model, level: float, method: str, **choices: Any) -> Sampler:
+def prepared(
+    model: Model,
+    level: float,
+    method: str,
+    among: tuple[float, ...] = (),
+    seconds: float = math.inf,
+    **choices: Any,
+) -> Sampler:
     from perp import samplers
 
-    return samplers.prepare(model, level, method, samplers.Choices(**choices))
+    return samplers.prepare(model, level, method, samplers.Choices(**choices), among, seconds)
+
+
+class _Effort:
+    """One budget, shared by the runs of a quantile. Its `seconds` are for all of them together."""
+
+    def __init__(
+        self, budget: Budget, seed: np.random.SeedSequence, progress: Progress | None
+    ) -> None:
+        self.budget, self.progress = budget, progress
+        self.seeds = (child(seed, index) for index in itertools.count())
+        self.spent, self.runs, self.interrupted = 0.0, 0, False
+        self.doubts: list[str] = []
+        self.notes: list[str] = []
+
+    @property
+    def searching(self) -> bool:
+        return self.spent < max(_SEARCH_SHARE * self.budget.seconds, _LEAST_SEARCH)
+
+    def trial(self, sampler: Sampler, share: float, enough: Callable[[Tally], bool]) -> Tally:
+        whole = self.budget
+        budget = Budget(
+            int(np.clip(share * whole.samples, *_TRIAL_SAMPLES)),
+            _TRIAL_SECONDS * whole.seconds,
+            whole.rel_error / math.sqrt(share),
+            whole.jobs,
+        )
+        return self._run(Run(budget, enough=enough), sampler, sampler.run)
+
+    def full(self, sampler: Sampler, block: Block, runs_left: int) -> Tally:
+        seconds = self.budget.seconds
+        left = max(seconds - self.spent, (1 - _SEARCH_SHARE) * seconds / 2)
+        progress = part(self.progress, self.runs, self.runs + runs_left)
+        run = Run(replace(self.budget, seconds=left / runs_left), progress)
+        self.runs += 1
+        try:
+            if not self.interrupted:
+                self._run(run, sampler, block)
+                self.notes = self.notes or run.shortfall
+        except KeyboardInterrupt:
+            self.interrupted, self.notes = True, ["Interrupted."]
+        return run.tally
+
+    def _run(self, run: Run, sampler: Sampler, block: Block) -> Tally:
+        self.doubts = _spend(run, sampler, block, next(self.seeds)) or self.doubts
+        self.spent += run.seconds
+        return run.tally
+
+
+def simulated(
+    model: Model,
+    probability: float,
+    budget: Budget,
+    seed: np.random.SeedSequence,
+    progress: Progress | None,
+) -> Quantile:
+    """A quantile and its shortfall. Ctrl-C after the search raises Interrupted with them."""
+    from perp.samplers.mixture.shortfall import simulated_quantile
+
+    effort = _Effort(budget, seed, progress)
+    found = simulated_quantile(model, probability, effort, budget.seconds)
+    found = replace(
+        found,
+        reliable=found.reliable and not effort.doubts,
+        warnings=[*effort.notes, *effort.doubts, *found.warnings],
+    )
+    if effort.interrupted:
+        raise Interrupted([found])
+    return found
 
 
 def simulated_constant(
     model: Model, seed: np.random.SeedSequence
 ) -> tuple[float, float, list[str]]:
-    """gap**index times the tail, far out. Nearer levels show whether that has settled."""
-    analysis = cramer(model.chain)
-    logs, errors = [], []
-    for height in (19.3, 24.1, 30.7):
-        gap = analysis.scale * max(analysis.index, 1) * math.exp(height)
-        sampler = prepared(model, model.level_of(gap), "mixture")
-        size = sampler.block_size
-        tally = Run(Budget(samples=24 * size))(sampler.run, size, child(seed, height))
-        mean, error = mean_and_error(tally)
-        if mean <= 0:
-            return math.nan, math.inf, []
-        power = analysis.index * math.log(gap / model.asked.scale)
-        logs.append(math.log(mean) + tally.exponent * math.log(2) + power)
-        errors.append(error / mean)
-    apart = float(np.ptp(logs))
-    if apart < 6 * max(errors):
-        return logs[-1], errors[-1], []
-    slow = f"The tail approaches its power law slowly: the constant still moves by {apart:.1%}."
-    return logs[-1], apart, [slow]
+    """The log of Theorem 1's constant, its relative error, and warnings.
+
+    Where no constant can be trusted the log is NaN, and the warnings say why.
+    """
+    from perp.samplers.mixture.constant import simulate_constant
+
+    def run(sampler: Sampler, key: float) -> Tally:
+        # A count, not a time, so that the same seed gives the same constant.
+        samples = max(int(_CONSTANT_STEPS / max(sampler.mean_steps, 1)), 2 * sampler.block_size)
+        budget = Budget(samples, rel_error=_CONSTANT_ERROR)
+        return Run(budget)(sampler.run, sampler.block_size, child(seed, key), sampler.first_block)
+
+    return simulate_constant(model, run)

@@ -13,7 +13,8 @@ from perp.kernel.walk import Dynamics, pick_pieces, raise_floor
 
 # Rows of the workspace
 VALUE, _GROWTH, _REWARD, _FLOOR, _TICKET = range(5)
-_LATER = 12  # the first of three, for a step's later draws
+_EXCURSION, _SEEN, _PRODUCT, _NOMINAL, _TILTED, _OBSERVED, _OWNER = range(_TICKET + 1, _TICKET + 8)
+_UNUSED, _PAID, _BOUND = range(_OWNER + 1, _OWNER + 4)  # the columns of a step's later draws
 
 
 @inlined
@@ -34,8 +35,8 @@ def _forward(
         if not stage:
             draw(dynamics.urns, ticket, growth, reward, floor, lanes)
             continue
-        paid, bound = space[_LATER + 1], space[_LATER + 2]
-        draw(dynamics.urns, ticket, space[_LATER], paid, bound, lanes)
+        paid, bound = space[_PAID], space[_BOUND]
+        draw(dynamics.urns, ticket, space[_UNUSED], paid, bound, lanes)
         raise_floor(floor, bound, lanes)
         for i in packs(lanes):
             store(reward, i, load(reward, i) + load(paid, i))
@@ -65,15 +66,10 @@ def cycles(
     `level` adds its weight, times max(level, bound)**power, to the chain's score. If `observe` is
     not 0, it is the row of a tilted last step that maps the chain to the quantity asked.
     """
-    whole = space.view(np.uint64)
-    values, growth, value, seen, product = (
-        space[VALUE],
-        space[_GROWTH],
-        space[5],
-        space[6],
-        space[7],
-    )
-    nominal, tilted, observed, owner = whole[8], whole[9], whole[10], whole[11]
+    words = space.view(np.uint64)
+    values, growth, owner = space[VALUE], space[_GROWTH], words[_OWNER]
+    value, seen, product = space[_EXCURSION], space[_SEEN], space[_PRODUCT]
+    nominal, tilted, observed = words[_NOMINAL], words[_TILTED], words[_OBSERVED]
     observed[:] = observe
     chains, chain, lanes, work = scores.size, scores.size, 0, 0
     to_go = burn_in + starts

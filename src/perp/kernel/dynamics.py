@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from perp.arrays import Floats, Words
+from perp.arrays import Floats, Ints, Words
 from perp.cramer import cramer
 from perp.kernel.endings import settle
 from perp.kernel.lanes import workspace
@@ -16,7 +16,6 @@ from perp.kernel.urns import alias_tables, bits_for, pack
 from perp.kernel.walk import Dynamics, Paths, walk
 from perp.laws.draw import NEUTRAL, Draw
 from perp.models.chain import Chain
-from perp.models.model import Event
 
 NO_LIMIT = 2**62
 MAX_WORK = 1_500_000_000  # steps in one block, beyond which the method is given up
@@ -42,35 +41,39 @@ def dynamics(chain: Chain, tilted: bool) -> Dynamics:
     bits = bits_for(chain.size)
     alias = alias_tables(moves.reshape(-1, chain.size), bits)[0].ravel()
     log_right = np.log(tilt.right) if tilt else np.zeros(chain.size)
-    return Dynamics(pack(draws), most, alias, bits if chain.size > 1 else 0, log_right)
+    lead = max(step.lead for step in chain.steps)
+    return Dynamics(pack(draws), most, lead, alias, bits if chain.size > 1 else 0, log_right)
 
 
 class Block:
-    """Paths from the event's start state, and from its gap unless another is given."""
+    """Paths from one state. A walk returns its steps, or -1 if it passes `max_work`."""
 
-    def __init__(
-        self, event: Event, tables: Dynamics, count: int, gap: float | Floats | None = None
-    ) -> None:
-        self.event, self.tables = event, tables
+    def __init__(self, tables: Dynamics, gaps: Floats, state: int, max_work: int) -> None:
+        self.tables, self.max_work, count = tables, max_work, len(gaps)
         self.paths = Paths(
-            np.full(count, event.gap if gap is None else gap, dtype=float),
-            np.full(count, event.chain.start, dtype=np.int64),
-            np.full(count, -np.inf),
-            np.ones(count),
-            np.zeros(count, dtype=np.int64),
-            np.zeros(count),
+            gap=gaps,
+            state=np.full(count, state, dtype=np.int64),
+            floor=np.full(count, -np.inf),
+            product=np.ones(count),
+            exponent=np.zeros(count, dtype=np.int64),
+            log_ratio=np.zeros(count),
         )
 
     def walk(
-        self, tilt_above: float | Floats, stop_below: float, rng: Words, max_steps: int = NO_LIMIT
+        self,
+        tilt_above: float | Floats,
+        stop_below: float,
+        rng: Words,
+        max_steps: int | Ints = NO_LIMIT,
     ) -> int:
-        above = np.full(self.event.chain.size, tilt_above, dtype=float)
+        above = np.full(len(self.tables.log_right), tilt_above, dtype=float)
         least = max(stop_below, -sys.float_info.max)  # a gap of -inf ends a path too
-        return walk(self.tables, self.paths, above, least, max_steps, MAX_WORK, rng, workspace())
+        limits = np.array(max_steps, dtype=np.int64, ndmin=1)
+        return walk(self.tables, self.paths, above, least, limits, self.max_work, rng, workspace())
 
-    def walk_nominally(self, max_steps: int, rng: Words) -> int:
+    def walk_nominally(self, absorbing: bool, max_steps: int | Ints, rng: Words) -> int:
         """Carry on the paths whose outcome is open."""
-        least = 0.0 if self.event.absorbing else -np.inf
+        least = 0.0 if absorbing else -np.inf
         settle(self.paths, least)
         steps = self.walk(np.inf, least, rng, max_steps)
         settle(self.paths, least)

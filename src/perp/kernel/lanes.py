@@ -12,6 +12,8 @@ from perp.kernel.simd import WIDTH, Pack, as_bits
 
 LANES = 256
 STRIDE = LANES + WIDTH  # the padding keeps the arrays from sharing cache sets
+LEAST_ROUND = 16  # a round of fewer lanes takes about as long as one of this many
+MARKS = 0  # the row of the workspace that is kept for `mark`
 
 
 def aligned(size: int) -> Floats:
@@ -22,7 +24,7 @@ def aligned(size: int) -> Floats:
 
 
 def workspace() -> Floats:
-    """Room for a kernel's lane arrays, one to a row. Row 0 is for `mark`."""
+    """Room for a kernel's lane arrays, one to a row. Each kernel names the rows that it uses."""
     return aligned(16 * STRIDE).reshape(16, STRIDE)
 
 
@@ -56,10 +58,10 @@ def marked(marks: Words, lanes: int, listed: Ints) -> int:
 
 
 @inlined
-def close_up(space: Floats, rows: int, vacant: Ints, free: int, lanes: int) -> int:
-    """Move the last paths, rows 1 to `rows` of `space`, into the vacant lanes. Count the rest."""
+def close_up(space: Floats, last_row: int, vacant: Ints, free: int, lanes: int) -> int:
+    """Move the last paths, whose rows end at `last_row`, into the vacant lanes. Count the rest."""
     for index in range(free - 1, -1, -1):
         lanes -= 1
-        for row in range(1, rows + 1):
+        for row in range(MARKS + 1, last_row + 1):
             space[row, vacant[index]] = space[row, lanes]
     return lanes

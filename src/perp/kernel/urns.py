@@ -33,6 +33,7 @@ from perp.laws.polynomials import coefficients
 _THRESHOLD_BITS = 40
 _ALIAS = 2**24 - 1
 _POSITION = 2**28 - 1
+_CONSTANT_TERMS = [0, 6, 7]  # where a piece holds those of growth, reward and floor
 
 
 class Urns(NamedTuple):
@@ -119,6 +120,9 @@ def pack(draws: Sequence[Draw], labels: Sequence[Ints] | None = None, groups: in
         for column in (REWARD, FLOOR)
     ]
     for draw, target in zip(draws, targets, strict=True):
+        if draw.discrete:
+            tables[0].reshape(-1, WIDTH)[target[:, None], _CONSTANT_TERMS] = draw.nodes[1].T
+            continue
         growth, reward, floor = (coefficients(column) for column in draw.values)
         parts = (np.hstack([growth, reward[:, :1], floor[:, :1]]), reward[:, 1:], floor[:, 1:])
         for table, part in zip(tables, parts, strict=True):

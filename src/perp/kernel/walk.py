@@ -13,9 +13,13 @@ from numpy import uint64
 from perp.arrays import Floats, Ints, Words
 from perp.kernel.bits import next_words
 from perp.kernel.jit import compiled, inlined
-from perp.kernel.lanes import LANES, close_up, mark, marked, packs
+from perp.kernel.lanes import LANES, LEAST_ROUND, MARKS, close_up, mark, marked, packs
 from perp.kernel.simd import MANTISSA, ONE, gather, load, reinterpret, store, where
 from perp.kernel.urns import Urns, draw, pick, pick_piece
+
+# Rows of the workspace. Those up to _LOG_RATIO belong to a path, and move with it.
+_PATH, _ROW, _DEADLINE, _EXPONENT, _GAP, _PRODUCT, _LOG_RATIO = range(MARKS + 1, MARKS + 8)
+_FLOOR, _TICKET, _VACANT, _GROWTH, _REWARD, _LEAST = range(_LOG_RATIO + 1, _LOG_RATIO + 7)
 
 
 class Dynamics(NamedTuple):
@@ -23,6 +27,7 @@ class Dynamics(NamedTuple):
 
     urns: Urns  # draw d of row r is urn r * draws + d
     draws: int
+    lead: int  # the last draw that holds a discount in some state
     moves: Words  # for each row, an urn of next states
     move_bits: int  # 0 for a single state
     log_right: Floats  # log u of each state
@@ -45,42 +50,44 @@ def walk(
     paths: Paths,
     tilt_above: Floats,
     stop_below: float,
-    max_steps: int,
+    max_steps: Ints,
     max_work: int,
     rng: Words,
     space: Floats,
 ) -> int:
     """Run each path until its gap is under the floor or `stop_below`, or for `max_steps`.
 
-    A step from state x is tilted if the gap is above `tilt_above[x]`. Returns the number of steps
-    taken in all, or -1 once that passes `max_work`.
+    That has an entry for each path, or one for all. A step from state x is tilted if the gap is
+    above `tilt_above[x]`. Returns the number of steps taken in all, or -1 once the work passes
+    `max_work`.
     """
-    whole = space.view(np.uint64)
-    marks, path, row, deadline, exponent = whole[0], whole[1], whole[2], whole[3], whole[4]
-    gap, product, log_ratio, floor = space[5], space[6], space[7], space[8]
-    ticket, vacant = whole[9], space[10].view(np.int64)
-    growth, reward, least = space[11], space[12], space[13]
+    words = space.view(np.uint64)
+    path, row, deadline, exponent = words[_PATH], words[_ROW], words[_DEADLINE], words[_EXPONENT]
+    gap, product, log_ratio, floor = space[_GAP], space[_PRODUCT], space[_LOG_RATIO], space[_FLOOR]
+    marks, ticket, vacant = words[MARKS], words[_TICKET], space[_VACANT].view(np.int64)
+    growth, reward, least = space[_GROWTH], space[_REWARD], space[_LEAST]
     weighted = tilt_above.min() < np.inf
     switching = weighted and tilt_above.max() > -np.inf
     one_law = not switching and not dynamics.move_bits
-    waiting, lanes, free, work, clock = 0, 0, 0, 0, 0
+    waiting, lanes, free, steps, work, clock = 0, 0, 0, 0, 0, 0
 
     while True:
         while waiting < paths.gap.size and (free > 0 or lanes < LANES):
             new, waiting = uint64(waiting), waiting + 1
-            if not abs(paths.gap[new]) < np.inf:
+            allowed = max_steps[new if max_steps.size > 1 else uint64(0)]
+            if not (allowed and abs(paths.gap[new]) < np.inf):
                 continue
             lane = uint64(vacant[uint64(free - 1)] if free else lanes)
             free, lanes = (free - 1, lanes) if free else (0, lanes + 1)
-            path[lane], gap[lane], deadline[lane] = new, paths.gap[new], clock + max_steps
+            path[lane], gap[lane], deadline[lane] = new, paths.gap[new], clock + allowed
             row[lane] = 2 * paths.state[new] + weighted
             product[lane], exponent[lane], log_ratio[lane] = 1.0, 0, 0.0
-        lanes = close_up(space, 7, vacant, free, lanes)
+        lanes = close_up(space, _LOG_RATIO, vacant, free, lanes)
         if lanes == 0:
-            return work
+            return steps
         if work > max_work:
             return -1
-        work, clock = work + lanes, clock + 1
+        steps, work, clock = steps + lanes, work + max(lanes, LEAST_ROUND), clock + 1
 
         if switching:
             _choose_law(row, gap, tilt_above, lanes)
@@ -91,7 +98,7 @@ def walk(
             draw(dynamics.urns, ticket, growth, reward, least if stage else floor, lanes)
             if stage:
                 raise_floor(floor, least, lanes)
-            elif weighted:
+            if weighted and stage <= dynamics.lead:
                 _multiply(product, exponent, growth, row, switching, lanes)
             for i in packs(lanes):
                 after = load(gap, i) * load(growth, i) - load(reward, i)

@@ -6,6 +6,7 @@ sampler offers, and `truncated` holds what the paper's four share.
 
 from __future__ import annotations
 
+import math
 from importlib import import_module
 
 from perp.models.model import Model
@@ -18,8 +19,18 @@ def named(method: str) -> type[Sampler]:
     return next(each for each in found if getattr(each, "method", None) == method)
 
 
-def prepare(model: Model, level: float, method: str, choices: Choices | None = None) -> Sampler:
-    """A sampler with its tables built and its kernel compiled, so that the clock can start."""
-    sampler = named(method)(model, level, choices or Choices())
+def prepare(
+    model: Model,
+    level: float,
+    method: str,
+    choices: Choices | None = None,
+    among: tuple[float, ...] = (),
+    seconds: float = math.inf,
+) -> Sampler:
+    """A sampler with its tables built and its kernel compiled, so that the clock can start.
+
+    It may share tables with the levels that it is `among`, and gives up paths that outlast `seconds`.
+    """
+    sampler = named(method)(model, level, choices or Choices(), among).within(seconds)
     _ = sampler.block_size
     return sampler

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from scipy.special import logsumexp
@@ -14,7 +15,8 @@ from perp.arrays import Words, one_thread
 from perp.cramer import Tilt, cramer
 from perp.errors import MethodError
 from perp.kernel.bits import generators
-from perp.kernel.dynamics import MAX_WORK
+from perp.kernel.dynamics import MAX_WORK, Block
+from perp.kernel.walk import Dynamics
 from perp.laws.draw import FLOOR, REWARD
 from perp.models.chain import Chain
 from perp.models.model import Model
@@ -22,12 +24,21 @@ from perp.result import Traits
 from perp.tally import Tally
 
 BLOCK_STEPS = 4_000_000  # some 10 to 50 ms; with shorter blocks, threads wait for the interpreter
-MAX_BLOCK = 131_072
+MIN_BLOCK, MAX_BLOCK = 32, 131_072
+PILOT_SHARE = 1 / 3  # if MIN_BLOCK paths take more of the time allowed, no run could be trusted
+LEAST_SECONDS = 0.3  # a block is never given up sooner
 MAX_REWARD_SPREAD = 3  # the most that one reward may multiply a weight's relative second moment
 
 # Once glibc has freed one large array, it keeps freed memory of that size for reuse. Otherwise
 # each block's arrays come back as fresh pages, which cost a third of the time on short paths.
 np.empty(2**21)
+
+
+AnySampler = TypeVar("AnySampler", bound="Sampler")
+
+
+class TooLong(MethodError):
+    """A block of paths was given up before its end."""
 
 
 @dataclass(frozen=True)
@@ -41,13 +52,23 @@ class Choices:
 
 
 class Sampler(ABC):
-    """An estimator of P(quantity > level), with its tables built. Threads may share it."""
+    """An estimator of P(quantity > level), with its tables built. Threads may share it.
+
+    A subclass names its `method`, builds its tables in `prepare`, and runs paths in `simulate`.
+    `among` holds all the levels of the call, for a sampler whose tables can serve several.
+    """
 
     method: ClassVar[str]
     needs_root: ClassVar[bool] = True
+    takes_horizon: ClassVar[bool] = False
+    step_seconds: ClassVar[float] = 5e-9  # roughly; it only decides when a block is given up
+    first_block: ClassVar[int] = MAX_BLOCK  # a run to a precision starts with so few, and grows
+    max_work = MAX_WORK
 
-    def __init__(self, model: Model, level: float, choices: Choices) -> None:
-        self.model, self.choices = model, choices
+    def __init__(
+        self, model: Model, level: float, choices: Choices, among: tuple[float, ...] = ()
+    ) -> None:
+        self.model, self.choices, self.among = model, choices, among or (level,)
         self.event = model.event(level)
         self.chain = self.event.chain
         self.cramer = cramer(self.chain)
@@ -74,13 +95,36 @@ class Sampler(ABC):
     def run(self, count: int, seed: np.random.SeedSequence) -> Tally:
         return self.simulate(count, generators(seed))
 
+    def within(self: AnySampler, seconds: float) -> AnySampler:
+        """The same sampler, but it gives up a block that would take about this long."""
+        limited = copy.copy(self)
+        limited.max_work = int(min(max(seconds, LEAST_SECONDS) / self.step_seconds, MAX_WORK))
+        return limited
+
+    @cached_property
+    def mean_steps(self) -> float:
+        """From a pilot with a fixed seed, so that it does not depend on the machine's speed."""
+        pilot = self
+        if self.max_work < MAX_WORK:
+            pilot = self.within(PILOT_SHARE * self.max_work * self.step_seconds)
+        if MIN_BLOCK * self.foreseen_steps > pilot.max_work:
+            raise pilot.too_long(f"each path would take about {self.foreseen_steps:.1g} steps")
+        return pilot.run(MIN_BLOCK, np.random.SeedSequence(0)).steps / MIN_BLOCK
+
+    @property
+    def foreseen_steps(self) -> float:
+        """A low guess at a path's mean length, where there is one without simulating."""
+        return 0.0
+
     @cached_property
     def block_size(self) -> int:
-        """From a pilot with a fixed seed, so that it does not depend on the machine's speed."""
-        steps = self.run(32, np.random.SeedSequence(0)).steps / 32
-        return int(
-            2 ** np.clip(np.round(np.log2(BLOCK_STEPS / max(steps, 1))), 5, np.log2(MAX_BLOCK))
-        )
+        size = 2 ** round(np.log2(BLOCK_STEPS / max(self.mean_steps, 1)))
+        return int(np.clip(size, MIN_BLOCK, MAX_BLOCK))
+
+    def block(self, tables: Dynamics, count: int, gap: float | None = None) -> Block:
+        """Paths from the start state, and from the event's gap unless another is given."""
+        gaps = np.full(count, self.event.gap if gap is None else gap, dtype=float)
+        return Block(tables, gaps, self.chain.start, self.max_work)
 
     def describe(self, **changes: Any) -> None:
         self.traits = replace(self.traits, **changes)
@@ -112,7 +156,7 @@ class Sampler(ABC):
     def require_suited(cls, chain: Chain) -> None:
         """Raise MethodError if the method cannot run on this chain."""
         analysis = cramer(chain)
-        if chain.horizon is not None:
+        if chain.horizon is not None and not cls.takes_horizon:
             raise cls.unsuited("it is built for the infinite sum, and the model has a horizon")
         if not cls.needs_root:
             return
@@ -133,5 +177,10 @@ class Sampler(ABC):
     def finished(self, steps: int) -> int:
         """A kernel's step count; it is negative if the kernel gave up."""
         if steps < 0:
-            raise self.unsuited(f"a block of its paths did not end within {MAX_WORK:,} steps")
+            raise self.too_long(f"a block of its paths did not end within {self.max_work:,} steps")
         return steps
+
+    def too_long(self, reason: str) -> TooLong:
+        if self.max_work < MAX_WORK:
+            reason += ", which is too long for the `seconds` allowed"
+        return TooLong(self.unsuited(reason).cause)

@@ -46,6 +46,10 @@ class Regenerative(Sampler):
         values = self._run(np.zeros(LANES), 0, generators(np.random.SeedSequence(0)))[1]
         self.bound = max(float(np.quantile(values, 0.75)), self._least_bound())
 
+    @property
+    def foreseen_steps(self) -> float:
+        return 2.0 * self.burn_in
+
     def _least_bound(self) -> float:
         """An M that keeps the variance finite. A higher one would be crossed too seldom.
 
@@ -61,7 +65,7 @@ class Regenerative(Sampler):
         space = workspace()
         steps = cycles(
             self.tables, scores, self.burn_in, starts, self.bound, self.event.gap, self.tilt.power,
-            self.observe, MAX_WORK, rng, space,
+            self.observe, self.max_work, rng, space,
         )  # fmt: skip
         return self.finished(steps), space[VALUE, :LANES]
 

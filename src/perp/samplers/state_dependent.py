@@ -8,9 +8,15 @@
 
 from __future__ import annotations
 
+import math
+
+import numpy as np
+
 from perp.cramer import cramer
 from perp.lyapunov import lyapunov
 from perp.models.chain import Chain
+from perp.samplers.mixture.equation import UPPER
+from perp.samplers.mixture.steering import Steering
 from perp.samplers.truncated import UntilCrossing
 
 
@@ -31,3 +37,18 @@ class StateDependent(UntilCrossing):
         self.tilt_above = constants.tilt_above
         if self.choices.c_delta is not None:
             self.tilt_above = constants.tilt_above * (self.choices.c_delta / constants.c_delta)
+
+    @property
+    def foreseen_steps(self) -> float:
+        """Nominal steps drift up into C, and tilted ones bring the gap back to its edge.
+
+        So a path lingers there until a run of nominal steps crosses the level, and each try
+        succeeds with about the tail probability of that edge.
+        """
+        edge = np.array([np.min(self.tilt_above)])
+        if self.event.gap < edge[0]:
+            # From below C, a path may cross before it ever gets there.
+            edge = np.append(edge, self.event.gap)
+        logs = Steering.for_gaps(self.chain, UPPER, edge).logs(edge)
+        escapes = 1 - math.exp(logs[1]) if len(logs) > 1 else 1.0
+        return escapes * math.exp(min(-logs[0], 600))

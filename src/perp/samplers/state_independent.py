@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from perp.arrays import Words
-from perp.kernel.dynamics import Block, dynamics
+from perp.kernel.dynamics import dynamics
 from perp.kernel.endings import log_weights, widen
 from perp.samplers.truncated import Truncated
 from perp.tally import Tally
@@ -27,10 +27,10 @@ class StateIndependent(Truncated):
 
     def simulate(self, count: int, rng: Words) -> Tally:
         level, a = self.event.gap, self.choices.a
-        block, steps = Block(self.event, self.tables, count, min(a * level, level)), 0
+        block, steps = self.block(self.tables, count, min(a * level, level)), 0
         if level > 0:
             steps += self.finished(block.walk(-np.inf, 0.0, rng))
             # What is left of the level, in today's money, joins the gap.
             widen(block.paths, (1 - a) * level)
-        steps += self.finished(block.walk_nominally(self.after, rng))
+        steps += self.finished(block.walk_nominally(self.event.absorbing, self.after, rng))
         return self.tally(block, log_weights(block.paths, self.tilt.power), steps)

@@ -11,15 +11,31 @@ from perp.arrays import Floats, Words
 from perp.kernel.dynamics import Block, dynamics
 from perp.kernel.endings import log_weights, settle, weigh_hits
 from perp.samplers.base import Sampler
-from perp.samplers.mixture.guide import Guide
-from perp.samplers.mixture.guide_fit import solve_guide
+from perp.samplers.mixture.equation import LOWER, UPPER
+from perp.samplers.mixture.guide import LEAST_DEPTH, Guide, guide_for, solve_guide
+from perp.samplers.mixture.handover import least_handover, unevenness
 from perp.tally import Tally
+
+_SELDOM = 0.01  # a share of the tilted chain's time
+_MISJUDGED = math.log(10)
 
 
 class Truncated(Sampler):
     @cached_property
-    def guide(self) -> Guide:
-        return solve_guide(self.event, rough=True)
+    def guides(self) -> list[tuple[Guide, float]]:
+        """For a cut path that has not crossed, and for one that has if that can be undone.
+
+        Each comes with the size of gap beyond which it is negligible.
+        """
+        gap = np.array([min(self.event.gap, least_handover(self.chain))])
+        guides = [guide_for(self.chain, UPPER, gap)]
+        if not self.event.absorbing:
+            guides.append(solve_guide(self.chain, LOWER, LEAST_DEPTH))
+        states = range(self.chain.size)
+        return [
+            (each, max(abs(each.gaps(np.array([each.least_log]), x)[0]) for x in states))
+            for each in guides
+        ]
 
     @cached_property
     def n_star(self) -> int:
@@ -33,7 +49,7 @@ class Truncated(Sampler):
     def doubt_rare_states(self) -> None:
         """The plain tilt weighs states by u alone, so a run can miss one that matters."""
         shares = self.tilt.left * self.tilt.right[: self.chain.recurrent]
-        if shares.min() < 0.01 and self.guide.unevenness > math.log(10):
+        if shares.min() < _SELDOM and unevenness(self.chain, self.event.gap) > _MISJUDGED:
             self.doubt(
                 "The tilted chain seldom enters a state whose paths weigh far more than others, so "
                 "the estimate and its error may both be too low. Use `mixture`."
@@ -41,9 +57,14 @@ class Truncated(Sampler):
 
     def tally(self, block: Block, logs: Floats, steps: int) -> Tally:
         """Score the hits, and let the guide say what the paths cut short would have added."""
-        gap = block.paths.gap
-        cut = np.flatnonzero(np.abs(gap) < self.guide.horizon)
-        lost = logs[cut] + self.guide.lookup(gap[cut], block.paths.state[cut])
+        gap, states, parts = block.paths.gap, block.paths.state, [np.zeros(0)]
+        for guide, reach in self.guides:
+            cut = np.flatnonzero(np.abs(gap) < reach)
+            cut = cut[(gap[cut] >= 0) == (guide.equation.sign == UPPER)]
+            for state in np.unique(states[cut]):
+                here = cut[states[cut] == state]
+                parts.append(logs[here] + guide.logs(gap[here], state))
+        lost = np.concatenate(parts)
         values, exponent = weigh_hits(gap, logs, lost.max(initial=-1e9))
         leftover = float(np.exp(np.maximum(lost - exponent * math.log(2), -300)).sum())
         return Tally.of(values, steps, exponent, leftover)
@@ -62,11 +83,12 @@ class UntilCrossing(Truncated):
         self.after = 0 if self.event.absorbing else self.n_star
 
     def simulate(self, count: int, rng: Words) -> Tally:
-        block, steps = Block(self.event, self.tables, count), 0
+        block, steps = self.block(self.tables, count), 0
         if self.event.gap > 0:
             steps += self.finished(block.walk(self.tilt_above, 0.0, rng))
         if self.after or self.event.gap <= 0:
-            steps += self.finished(block.walk_nominally(self.after or self.cramer.memory, rng))
+            most = self.after or self.cramer.memory
+            steps += self.finished(block.walk_nominally(self.event.absorbing, most, rng))
         else:
             settle(block.paths, 0.0)
         return self.tally(block, log_weights(block.paths, self.tilt.power), steps)

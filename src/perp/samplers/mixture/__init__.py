@@ -1,7 +1,14 @@
 """The mixture sampler, which is perp's own and not in the paper.
 
-Start at `sampler`. `guide` is a rough solution of the tail equation, found by `guide_fit`, and
-`proposal` turns it into the chances with which a step's values are drawn.
+Start at `steering`, which has the algorithm. Its tables are made in this order:
+
+- `strata` cuts each law into ordered parts, and `equation` steps the tail equation back over them.
+- `guide` does that for every term, with `fixed_point` for a sum that has no last term.
+- `proposal` turns the guide into the chances with which a step's values are drawn.
+- `handover` says from which gap up the paper's plain tilt will do instead.
+
+The answers are `sampler` for a tail, `quantile` and `shortfall` (which share `effort`), `constant`,
+and `paths`.
 """
 
 from perp.samplers.mixture.sampler import Mixture

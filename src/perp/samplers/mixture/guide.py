@@ -1,110 +1,160 @@
-"""A coarse, always positive solution of the tail equation, for any model.
+"""The guide: a rough, always positive solution φ of the tail equation, for every term of the sum.
 
-The importance I(z, x) is the expected number of times that a gap z, in state x, will yet change
-sign. Where a negative gap absorbs, that is the tail probability itself. The guide shapes the
-mixture's proposal and sizes the bias of truncation. No estimate depends on its being right.
+It shapes the mixture's proposal, and sizes the bias of the samplers that cut paths short. No
+estimate's mean depends on its being right.
 
-log I is taken to be linear between nodes in t = asinh(|z| / unit).
+The proposal does not read φ itself, but rows. A row is a range of gaps over which φ falls from one
+fixed value to the next. With a horizon, φ is that of the terms that remain, so the rows move from
+term to term. Terms whose rows are nearly as wide form a layer, and share one set of urns.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
-from perp.arrays import Floats, Ints, Mask
-from perp.laws.draw import FLOOR, GROWTH, REWARD
+from perp.arrays import Floats, one_thread
+from perp.kernel.curves import MARGIN, TINY, gaps_at, logs_at, ranks
+from perp.models.chain import Chain
+from perp.samplers.mixture.equation import Detail, Equation, Slice
+from perp.samplers.mixture.fixed_point import fixed_point
 
-TINY = 1e-305
-_CLIFF = 0.5  # a sudden fall in log I, from which on it is not interpolated
+LEAST_DEPTH, MOST_DEPTH = 16.0, 675.0  # the second leaves the margin within floating point
+_DETAILED_TERMS = 100  # the last ones of a sum, whose curves may be rough
+_DETAILED, _SMOOTHED = Detail(nodes=70, strata=128), Detail(nodes=30, strata=40)
+_ROWS_IN_ALL = 20_000  # over layers, states and stages: tables of that many rows take about 20 MB
+_ALIKE = 0.04  # the mean relative change in the rows' widths that ends a layer
 
 
 @dataclass(frozen=True)
-class Guide:
-    """`logs[stage, state]` is log I at the nodes before each of the state's draws, then after all.
+class Layer:
+    """Terms that share their urns. The first and the last of them stand for all."""
 
-    Without absorption, the nodes for positive gaps are followed by the same for negative ones.
+    terms: range  # counted from 0
+    slices: dict[int, Slice]
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """`edges[term, state, table, row]` is where a row starts. The last term repeats for ever.
+
+    There is a table for each draw of a step. With several states, one for the move comes first.
     """
 
-    unit: float
-    nodes: Floats
-    decay: float  # minus the slope of log I beyond the last node
-    absorbing: bool
-    logs: Floats
-    horizon: float  # a gap at which I is negligible
-    handover: float  # the gap above which the plain tilt is as good as any proposal
-    unevenness: float = 0.0  # the log of how far the plain tilt misjudges some state, lower down
+    equation: Equation
+    levels: Floats  # log φ at the start of each row
+    edges: Floats
+    layers: list[Layer]  # from the last term to the first
 
     @property
-    def power(self) -> float:
-        """A moderate stand-in for the tail index."""
-        return float(np.clip(self.decay, 0.02, 100))
+    def first(self) -> Slice:
+        return self.layers[-1].slices[0]
 
-    @cached_property
-    def gaps(self) -> Floats:
-        sizes = np.maximum(self.unit * np.sinh(self.nodes), TINY)
-        return sizes if self.absorbing else np.append(sizes, -sizes)
+    @property
+    def least_log(self) -> float:
+        """Below this the guide may be too high by an unknown amount."""
+        return -self.equation.depth - MARGIN / 2
 
-    def place(self, gap: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            size = np.abs(gap)
-            place = np.arcsinh(size / self.unit)
-        huge = np.isinf(place) & np.isfinite(size)
-        place[huge] = np.log(size[huge]) + np.log(2 / self.unit)
-        return place
+    def logs(self, gaps: Floats, state: int | None = None) -> Floats:
+        """log φ before the first term, from the start state unless another is given."""
+        equation, horizon = self.equation, self.equation.chain.horizon
+        upper, knots = equation.sign > 0, self.first.before[self._state(state)]
+        logs = logs_at(knots, equation.sign * np.asarray(gaps, float), equation.unit)
+        if horizon is not None and (hazard := horizon.hazard[0]):
+            ends = hazard * ((gaps < horizon.terminal) == upper)
+            logs = np.log(ends + (1 - hazard) * np.exp(logs) + TINY)
+        return np.where(gaps < equation.least, 0.0 if upper else np.log(TINY), logs)
 
-    def cliffs(self, logs: Floats) -> Floats:
-        """For each node of one row, by how much more than its run-up log I falls just after it.
+    def log_at(self, gap: float) -> float:
+        return float(self.logs(np.array([gap]))[0])
 
-        The fall may lie anywhere between the nodes, so it is taken to come at the second. A guide
-        that is too high costs only time. One that is too low hides paths, and the error with them.
-        """
-        widths = np.diff(self.nodes)
-        falls = -np.diff(logs.reshape(-1, len(self.nodes)))
-        slopes = np.pad(np.maximum(falls / widths, 0), ((0, 0), (2, 0)))
-        excess = falls - np.minimum(slopes[:, :-2], slopes[:, 1:-1]) * widths
-        return np.pad(excess * (excess > _CLIFF), ((0, 0), (0, 1))).ravel()
+    def gaps(self, logs: Floats, state: int | None = None) -> Floats:
+        """Where φ passes below each of the falling `logs`, given that there is a first term."""
+        curve = self.first.before[self._state(state)][None]
+        return self.equation.sign * gaps_at(curve, logs, self.equation.unit)[0]
 
-    def locate(self, gap: Floats) -> tuple[Ints, Floats, Floats]:
-        """Each gap's node, its share of the way to the next, and how far it is beyond the last."""
-        place, count = self.place(gap), len(self.nodes)
-        position = np.interp(place, self.nodes, np.arange(count, dtype=float))
-        left = np.minimum(position.astype(np.int64), count - 2)
-        side = 0 if self.absorbing else count * (gap < 0)
-        return left + side, position - left, np.maximum(place - self.nodes[-1], 0)
+    def _state(self, state: int | None) -> int:
+        return self.equation.chain.start if state is None else state
 
-    def log_value(self, logs: Floats, gap: Floats) -> Floats:
-        """Interpolate one row of `logs`."""
-        left, fraction, beyond = self.locate(gap)
-        rise = np.diff(logs) + self.cliffs(logs)[:-1]
-        value = np.where(beyond > 0, logs[left + 1], logs[left] + fraction * rise[left])
-        return value - self.decay * beyond
 
-    def lookup(self, gap: Floats, state: Ints) -> Floats:
-        """log I between steps."""
-        if self.logs.shape[1] == 1:
-            return self.log_value(self.logs[-1, 0], gap)
-        value = np.empty(len(gap))
-        for each in np.unique(state):
-            value[state == each] = self.log_value(self.logs[-1, each], gap[state == each])
-        return value
+def depth_for(log_probability: float) -> float:
+    """The least of a few depths that covers a probability. Few, so that guides can be reused."""
+    depth = LEAST_DEPTH
+    while depth < min(-log_probability, MOST_DEPTH):
+        depth *= 1.5
+    return min(depth, MOST_DEPTH)
 
-    def at(self, gap: float, state: int) -> float:
-        return float(self.log_value(self.logs[-1, state], np.array([gap]))[0])
 
-    def move(self, gaps: Floats, points: Floats) -> tuple[Floats, Mask]:
-        """Each gap after each point, infinite where the path ends, and whether it changed sign."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            after = gaps[:, None] * points[GROWTH] - points[REWARD]
-        floor = np.maximum(points[FLOOR], 0) if self.absorbing else points[FLOOR]
-        after[after < floor] = -np.inf
-        return after, (after < 0) != (gaps < 0)[:, None]
+def guide_for(chain: Chain, sign: float, gaps: Floats, most: float = MOST_DEPTH) -> Guide:
+    """A guide that is deep enough for each of the gaps, or has the depth `most`."""
+    depth = LEAST_DEPTH
+    while True:
+        guide = solve_guide(chain, sign, depth)
+        least = float(guide.logs(gaps).min())
+        if least > -depth - 1 or depth >= most:
+            return guide
+        depth = min(depth_for(least if least > guide.least_log else 1.5 * least), most)
 
-    def worth(self, stage: int, state: int, gaps: Floats, points: Floats) -> Floats:
-        """The importance of drawing each point, from each gap."""
-        after, crossed = self.move(gaps, points)
-        return (
-            np.exp(np.maximum(self.log_value(self.logs[stage + 1, state], after), -700)) + crossed
-        )
+
+@lru_cache(maxsize=8)
+def solve_guide(chain: Chain, sign: float, depth: float) -> Guide:
+    """The guide of one side, for probabilities down to exp(-depth)."""
+    equation = Equation(chain, sign, depth)
+    hazards = chain.horizon.hazard if chain.horizon else np.zeros(1)
+    lasting = bool(hazards[-1] < 1)
+    terms = len(hazards) - (not lasting)
+    tables = len(equation.strata) + (chain.size > 1)
+    levels = _levels(equation, _row_count(chain.size * tables, terms, depth))
+    edges = np.empty((max(terms, 1), chain.size, tables, len(levels)))
+    layers: list[Layer] = []
+    most_layers = max(_ROWS_IN_ALL // edges[0].size, 16)
+
+    with one_thread():
+        if lasting:
+            found = fixed_point(equation, hazards[-1])
+        else:
+            nothing = equation.curve(equation.ends, np.zeros((chain.size, 2)))
+            found = equation.step(nothing, 1.0, _DETAILED)
+        since_rough = last = 0
+        for term in reversed(range(len(edges))):
+            if term < terms - 1:
+                # A sudden chance of ending brings in the jump at the terminal value afresh.
+                sudden = hazards[term + 1] > 2 * hazards[term + 2] + 0.01
+                since_rough = 0 if sudden else since_rough + 1
+                detail = _DETAILED if since_rough < _DETAILED_TERMS else _SMOOTHED
+                found = equation.step(found.before, hazards[term + 1], detail)
+            for table, curve in enumerate([found.before, *found.stages][-tables:]):
+                edges[term, :, table] = gaps_at(curve, levels, equation.unit)
+            # The test grows laxer as the layers are used up, so that they never run out.
+            alike = 0 if terms <= most_layers else _ALIKE * 4 ** (len(layers) / most_layers)
+            if layers and since_rough and _unlike(edges[term], edges[last]) < alike:
+                slices = {last: layers[-1].slices[last], term: found}
+                layers[-1] = Layer(range(term, last + 1), slices)
+            else:
+                last = term
+                layers.append(Layer(range(term, term + 1), {term: found}))
+    return Guide(equation, levels, edges, layers)
+
+
+def _row_count(tables: int, terms: int, depth: float) -> int:
+    """A power of 2. More rows lower the variance, but cost set-up time and processor cache."""
+    copies = tables * min(terms, 100)
+    rows = 256 if copies <= 4 else 128 if copies <= 64 else 64
+    return rows * (1 if depth < 50 else 2 if depth < 200 else 4)
+
+
+def _levels(equation: Equation, rows: int) -> Floats:
+    """Values of log φ that are evenly spaced in `rank`, from 0 down to the margin."""
+    logs = -np.append(0, np.geomspace(1e-5, equation.depth + MARGIN, 2000))
+    # The scale's first part tells 0.99 from 0.9999, which a proposal has little need of.
+    places = np.linspace(2, equation.length - 0.1, rows)
+    return np.append(0, np.interp(places[1:], ranks(logs, equation.depth), logs))
+
+
+def _unlike(edges: Floats, others: Floats) -> float:
+    """The mean relative difference in the widths of rows, leaving out those at either end."""
+    skip = edges.shape[-1] // 8
+    widths, other_widths = (np.diff(each[..., skip:-skip]) for each in (edges, others))
+    return float(np.mean(2 * np.abs(widths - other_widths) / (widths + other_widths + TINY)))

@@ -1,157 +1,172 @@
-"""The mixture's tables: from each gap, the chance of each part of a step's law.
+"""The mixture's tables: from each row of gaps, the chance of each part of a step's law.
 
-A draw's law is cut into groups. From a gap z, a group of nominal mass m is picked with a chance
-proportional to m·sqrt(E[worth²]), where the worth of a value is the guide's importance of the
-gap that it leaves. That is the choice of least variance. Within the group the law is nominal, so
-the likelihood ratio is m over the chance, whatever the guide may be.
+A draw's strata are gathered into groups. From a gap z, a group of nominal mass m is picked with a
+chance proportional to m·sqrt(E[worth²]), where the worth of a value is the guide at the gap that it
+leaves. That is the choice of least variance. Within the group the law is nominal, so the likelihood
+ratio is m over the chance, whatever the guide may be.
+
+A small share of that mean square goes to the best value of the group from either end of the row.
+Worth is monotone, so no gap in the row and no value in the group can do better. Nothing that the
+guide finds important is therefore ever rare under the proposal.
 """
 
 from __future__ import annotations
 
-import heapq
+from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
-from perp.arrays import Floats, Ints
-from perp.kernel.dynamics import padded
+from perp.arrays import Floats, Ints, one_thread
+from perp.kernel.backward import Rules
+from perp.kernel.curves import TINY, logs_at
+from perp.kernel.grouping import best_worths, group_starts, mean_worths
 from perp.kernel.steer import Choice, Proposal
 from perp.kernel.urns import alias_tables, bits_for, pack
-from perp.laws.draw import Draw
-from perp.models.chain import Chain
-from perp.samplers.mixture.guide import TINY, Guide
-from perp.samplers.mixture.strata import Cells, make_cells
+from perp.samplers.mixture.guide import Guide, Layer
+from perp.samplers.mixture.strata import Summary
 
 DEFENCE = 1e-5  # the share of each choice that is left to the nominal law
-_CORNER = 0.02  # the weight of a cell's extremes in its mean square
+CORNER = 0.01  # the weight of a group's best value in its mean square, from each end of a row
+_STRATA_IN_A_GROUP = 6  # on average
+_PROBES = 24  # rows from which the groups are chosen
+_PROBED_LAYERS = 4
 
 
-def make_proposal(chain: Chain, guide: Guide, scale: float) -> Proposal:
-    draws, stages = padded([step.draws for step in chain.steps])
-    # With many states, smaller tables stay in the processor's cache.
-    groups, rows, mantissa = (256, 160, 6) if chain.size <= 4 else (64, 64, 4)
-    if chain.size > 16:
-        groups, rows, mantissa = 32, 32, 2
-    groups = 1 << bits_for(min(groups, max(len(draw.mass) for draw in draws)))
-    shift = 52 - mantissa
-    row_of_bin, gaps = _rows(guide, shift, rows)
+@lru_cache(maxsize=8)
+def make_proposal(guide: Guide) -> Proposal:
+    equation, chain = guide.equation, guide.equation.chain
+    rows, stages = len(guide.levels), len(equation.strata)
+    most = max(len(each.draw.mass) for stage in equation.strata for each in stage)
+    groups = 1 << bits_for(min(most, rows, 512))
+    draws, labels = [], []
+    masses = np.zeros((chain.size, stages, groups))
+    weights = np.zeros((len(guide.layers), chain.size, stages, rows, groups))
+    with one_thread():
+        for state, stage in np.ndindex(chain.size, stages):
+            strata = equation.strata[stage][state]
+            starts = strata.starts(_STRATA_IN_A_GROUP * groups)
+            if len(starts) > groups:
+                starts = starts[_gathered(guide, state, stage, strata.summary(starts), groups)]
+            summary = strata.summary(starts)
+            masses[state, stage, : len(starts)] = summary.mass
+            for index, layer in enumerate(guide.layers):
+                views = _views(guide, layer, state, stage)
+                squares = sum(_squares(*view, summary) for view in views)
+                weights[index, state, stage, :, : len(starts)] = np.sqrt(squares)
+            draws.append(strata.draw)
+            labels.append(np.searchsorted(starts, np.arange(len(strata.draw.mass)), "right") - 1)
 
-    labels, masses, weights = [], [], []
-    for index, draw in enumerate(draws):
-        state, stage = divmod(index, stages)
-        draws[index], label, mass, weight = _groups(guide, stage, state, draw, gaps, groups, scale)
-        labels.append(label)
-        masses.append(mass)
-        weights.append(weight)
-
-    moves, successors = _moves(chain, guide, gaps[1])
-    # Roulette takes each bin at its most important end, the one nearer to 0.
-    edges = (np.arange(1 << (64 - shift), dtype=np.uint64) << shift).view(np.float64)
-    finite = np.isfinite(edges)
-    edges = np.copysign(np.maximum(np.abs(edges[finite]), TINY), edges[finite])
-    importance = np.zeros((chain.size, len(finite)))
-    for state, logs in enumerate(guide.logs[-1]):
-        importance[state, finite] = np.exp(np.maximum(guide.log_value(logs, edges), -705))
+    layer_of = np.empty(len(guide.edges), dtype=np.uint64)
+    for index, layer in enumerate(guide.layers):
+        layer_of[layer.terms.start : layer.terms.stop] = index
+    hazards = np.zeros(0)
+    if chain.horizon is not None:
+        hazards = chain.horizon.hazard[np.minimum(np.arange(len(layer_of)) + 1, chain.horizon.last)]
+    moves, successors = _moves(guide)
     return Proposal(
-        shift, row_of_bin, gaps.shape[1], importance.ravel(), moves, successors,
-        _choice(np.array(masses), np.array(weights)), pack(draws, labels, groups), stages,
-        0.0 if guide.absorbing else -np.inf,
-    )  # fmt: skip
+        sign=equation.sign,
+        least=equation.least,
+        terminal=equation.terminal,
+        hazards=hazards,
+        layers=layer_of,
+        states=chain.size,
+        stages=stages,
+        row_bits=bits_for(rows),
+        edges=guide.edges.ravel(),
+        importance=np.exp(guide.levels),
+        moves=moves,
+        successors=successors,
+        groups=_choice(masses[:, :, None], weights),
+        urns=pack(draws, labels, groups),
+    )
 
 
-def _rows(guide: Guide, shift: int, most: int) -> tuple[np.ndarray, Floats]:
-    """Each bin's row, and each row's least, middle and greatest gap, by size."""
-    sizes = guide.gaps[np.linspace(0, len(guide.nodes) - 1, most).astype(int)]
-    firsts = np.unique(np.append(0, sizes[1:].view(np.int64) >> shift))
-    row_of_bin = np.searchsorted(firsts, np.arange(1 << (63 - shift)), side="right") - 1
-    low = np.maximum((firsts << shift).view(np.float64), TINY)
-    high = np.append(low[1:], low[-1])
-    middle = guide.unit * np.sinh((guide.place(low) + guide.place(high)) / 2)
-    gaps = np.array([low, middle, high])
-    if guide.absorbing:
-        return np.tile(row_of_bin, 2).astype(np.uint16), gaps
-    return np.append(row_of_bin, row_of_bin + len(low)).astype(np.uint16), np.hstack([gaps, -gaps])
+def row_gaps(guide: Guide, term: int, state: int, table: int) -> Floats:
+    """Each row's two ends and its middle, as `[(start, middle, end), row]`."""
+    unit, edges = guide.equation.unit, guide.edges[term, state, table]
+    # Neither the first row nor the last has a far end that is typical of it.
+    start = np.append(edges[0] if edges[0] > -1e250 else edges[1], edges[1:])
+    end = np.maximum(np.nextafter(np.append(edges[1:], edges[-1]), -np.inf), start)
+    geometric = np.sqrt(np.abs(start) + unit) * np.sqrt(np.abs(end) + unit) - unit
+    one_sign = (start >= 0) | (end <= 0)
+    middle = np.where(one_sign, np.sign(start + end) * geometric, start / 2 + end / 2)
+    return guide.equation.sign * np.array([start, middle.clip(start, end), end])
+
+
+def _views(
+    guide: Guide, layer: Layer, state: int, stage: int
+) -> Iterator[tuple[Floats, Rules, Floats]]:
+    """For the layer's first and last terms: the curve after a draw, its rules, and the rows."""
+    equation = guide.equation
+    for term, found in layer.slices.items():
+        after = [*found.stages, found.after][stage + 1][state]
+        gaps = row_gaps(guide, term, state, stage - len(equation.strata))
+        yield after, equation.rules(stage, found.hazard), gaps
+
+
+def _squares(after: Floats, rules: Rules, gaps: Floats, summary: Summary) -> Floats:
+    """`[row, group]`: the square of mass times worth, where the mean worth is 1."""
+    (start, middle, end), mass = gaps, summary.mass
+    typical, mean = mean_worths(after, rules, middle, summary.points)
+    squares = (mass * typical / mean[:, None]) ** 2
+    for side in (start, end):
+        best = mass * best_worths(after, rules, side, summary.boxes)
+        squares += CORNER * (best / best.sum(axis=1, keepdims=True).clip(TINY)) ** 2
+    return squares
+
+
+def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int) -> Ints:
+    """The first stratum of each group. All layers share the groups, so several have a say."""
+    chosen = np.unique(np.geomspace(1, len(guide.layers), _PROBED_LAYERS).round().astype(int)) - 1
+    # Rows below the guide's depth are seldom visited.
+    visited = int(np.sum(guide.levels > -guide.equation.depth - 2))
+    probes = np.linspace(1, visited - 1, max(_PROBES, count // 8)).astype(int)
+    typicals, bests = [], []
+    for index in chosen:
+        after, rules, gaps = next(_views(guide, guide.layers[index], state, stage))
+        typical, mean = mean_worths(after, rules, gaps[1, probes], summary.points)
+        best = best_worths(after, rules, gaps[1, probes], summary.boxes)
+        mean = np.maximum(mean, CORNER * (best @ summary.mass))[:, None]
+        typicals.append(typical / mean)
+        bests.append(best / mean)
+    return np.sort(group_starts(summary.mass, np.vstack(typicals), np.vstack(bests), CORNER, count))
 
 
 def _choice(masses: Floats, weights: Floats) -> Choice:
-    """From `masses[source, outcome]` and `weights[source, row, outcome]`."""
-    bits = bits_for(masses.shape[1])
-    nominal = np.broadcast_to(masses[:, None], weights.shape).reshape(-1, masses.shape[1])
+    """An urn for each line of `weights`, whose last axis is the outcome."""
+    bits = bits_for(weights.shape[-1])
+    nominal = np.broadcast_to(masses, weights.shape).reshape(-1, weights.shape[-1])
     weights = weights.reshape(nominal.shape)
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), TINY)
     alias, chances = alias_tables(shares + DEFENCE * nominal + TINY * (nominal > 0), bits)
-    ratio = np.divide(nominal, chances, out=np.zeros(nominal.shape), where=nominal > 0)
-    return Choice(alias.ravel(), ratio.ravel(), bits)
+    return Choice(alias.ravel(), (nominal / np.maximum(chances, TINY)).ravel(), bits)
 
 
-def _moves(chain: Chain, guide: Guide, gaps: Floats) -> tuple[Choice, np.ndarray]:
+def _moves(guide: Guide) -> tuple[Choice, np.ndarray]:
+    """The choice of the next state, and the state that each outcome stands for."""
+    equation, chain = guide.equation, guide.equation.chain
     degree = int((chain.transition > 0).sum(axis=1).max())
     width = 1 if degree == 1 else 1 << bits_for(degree)
     matrix = np.pad(chain.transition, ((0, 0), (0, width)))
     successors = np.argsort(matrix == 0, axis=1, kind="stable")[:, :width]
-    masses = np.take_along_axis(matrix, successors, axis=1)
+    masses = np.take_along_axis(matrix, successors, axis=1)[:, None]
     successors = np.minimum(successors, chain.size - 1)
     if degree == 1:
         choice = Choice(np.zeros(0, dtype=np.uint64), np.zeros(0), 0)
-    else:
-        entering = np.exp([guide.log_value(logs, gaps) for logs in guide.logs[0]])
-        choice = _choice(masses, masses[:, None] * entering[successors].transpose(0, 2, 1))
-    return choice, successors.astype(np.uint64).ravel()
-
-
-def _groups(
-    guide: Guide, stage: int, state: int, draw: Draw, gaps: Floats, count: int, scale: float
-) -> tuple[Draw, Ints, Floats, Floats]:
-    """The draw in finer pieces, each piece's group, and the groups' masses and weights by row."""
-    least = np.exp(guide.log_value(guide.logs[stage, state], gaps[1]).min())
-    negligible = min(1e-12 * least**2, 1e-9 * least)
-    cells = make_cells(draw, guide.power, scale, negligible)
-    if not draw.discrete:
-        probes = gaps[1, :: max(gaps.shape[1] // 16, 1)]
-        near, far = (guide.worth(stage, state, probes, at) for at in (cells.near, cells.far))
-        loss = cells.mass * (np.sqrt(near) - np.sqrt(far)) ** 2
-        need = np.cbrt(np.mean(loss / np.sum(cells.mass * near, axis=1, keepdims=True), axis=0))
-        parts = np.ceil(3 * count * need / max(need.sum(), TINY)).astype(int)[cells.of_piece]
-        draw = draw.split(np.where(draw.mass < negligible, 1, np.clip(parts, 1, 64)))
-        cells = make_cells(draw, guide.power, scale, negligible)
-    first, second = _moments(guide, stage, state, cells, gaps)
-    starts = _cuts(cells.mass, first, second, count)
-    mass, weight = np.zeros(count), np.zeros((gaps.shape[1], count))
-    mass[: len(starts)] = np.add.reduceat(cells.mass, starts)
-    weight[:, : len(starts)] = np.sqrt(np.add.reduceat(second, starts, axis=1))
-    label = np.searchsorted(starts, cells.of_piece, side="right") - 1
-    return draw, label, mass / mass.sum(), weight * np.sqrt(mass)
-
-
-def _moments(
-    guide: Guide, stage: int, state: int, cells: Cells, gaps: Floats
-) -> tuple[Floats, Floats]:
-    """By row and cell: mass times worth, and mass times squared worth, where the mean worth is 1.
-
-    The corners count a little, so that a cell whose edge alone reaches the level is not starved.
-    """
-    root = np.sqrt(cells.mass)
-    square = np.zeros((gaps.shape[1], len(root)))
-    views = zip(gaps, (cells.near, cells.centre, cells.far), strict=True)
-    worths = [guide.worth(stage, state, start, points) for start, points in views]
-    mean = np.maximum(np.sum(cells.mass * worths[1], axis=1, keepdims=True), TINY)
-    mean = np.maximum(mean, _CORNER * np.sum(cells.mass * worths[0], axis=1, keepdims=True))
-    for share, worth in zip((_CORNER, 1 - 2 * _CORNER, _CORNER), worths, strict=True):
-        square += share * np.minimum(root * worth / mean, 1e152) ** 2
-    return root * np.sqrt(square), square
-
-
-def _cuts(mass: Floats, first: Floats, second: Floats, count: int) -> Ints:
-    """The first cell of each group, found by halving whichever group costs the most variance."""
-
-    def entry(low: int, high: int) -> tuple[float, int, int]:
-        if high - low == 1:
-            return np.inf, low, high
-        joined = np.sqrt(mass[low:high].sum() * second[:, low:high].sum(axis=1))
-        return float(first[:, low:high].sum() - joined.sum()), low, high
-
-    heap = [entry(0, len(mass))]
-    while len(heap) < min(count, len(mass)):
-        _, low, high = heapq.heappop(heap)
-        heapq.heappush(heap, entry(low, (low + high) // 2))
-        heapq.heappush(heap, entry((low + high) // 2, high))
-    return np.array(sorted(low for _, low, _ in heap))
+        return choice, successors.astype(np.uint64).ravel()
+    squares = np.zeros((len(guide.layers), chain.size, len(guide.levels), width))
+    for index, layer in enumerate(guide.layers):
+        for term, found in layer.slices.items():
+            gaps = equation.sign * np.array(
+                [row_gaps(guide, term, x, 0) for x in range(chain.size)]
+            )
+            logs = np.array(
+                [logs_at(knots, gaps.ravel(), equation.unit) for knots in found.stages[0]]
+            )
+            # By the state left, the place in the row, the row, and the outcome.
+            logs = logs.reshape(-1, *gaps.shape)[successors, np.arange(chain.size)[:, None]]
+            worths = masses[:, None] * np.exp(logs.transpose(0, 2, 3, 1))
+            worths /= worths.sum(axis=3, keepdims=True).clip(TINY)
+            squares[index] += np.einsum("p,xpro->xro", [CORNER, 1, CORNER], worths**2)
+    return _choice(masses, np.sqrt(squares)), successors.astype(np.uint64).ravel()

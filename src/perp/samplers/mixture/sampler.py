@@ -1,110 +1,91 @@
-"""The mixture sampler: unbiased, finite in time, and tuned by itself. It is not in the paper.
+"""The mixture sampler, as an estimator of one level's tail. `steering` has its algorithm.
 
-1. While the gap is far above a typical D, take plain tilted steps. The tail is a pure power
-   there, so their likelihood ratios cancel and add no variance, however high the level.
-2. From there on, draw each step from a mixture of parts of its law (see `proposal`), weighted
-   towards the parts that the guide finds important, and carry the exact likelihood ratio.
-3. Score the weight when the gap turns negative, and minus the weight if it turns back.
-4. Once weight times importance is under a fraction g₀ of its starting value, play roulette:
-   keep the path with the chance that restores it to g₀.
-
-docs/methods.md gives the proofs.
+One set of tables serves every level of a call. A probability near 1 is found as 1 less that of the
+opposite event, which is rare, and so keeps the digits that matter.
 """
 
 from __future__ import annotations
 
-import copy
 import math
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from perp.arrays import Floats, Words
-from perp.kernel.bits import generators
-from perp.kernel.dynamics import MAX_WORK, Block, dynamics
-from perp.kernel.endings import log_weights, settle
-from perp.kernel.lanes import workspace
-from perp.kernel.steer import TRACE_COLUMNS, steer
+from perp.arrays import Floats, Mask, Words
+from perp.models.chain import Chain
 from perp.models.model import Model
-from perp.samplers.base import Choices, Sampler
-from perp.samplers.mixture.guide_fit import solve_guide
-from perp.samplers.mixture.proposal import make_proposal
+from perp.samplers.base import Sampler
+from perp.samplers.mixture.equation import LOWER, UPPER
+from perp.samplers.mixture.steering import NO_TRACE, Steering
 from perp.tally import Tally
 
-ROULETTE = 0.05  # g₀
-MAX_TRACE = 20_000_000
-NO_TRACE = np.zeros((0, TRACE_COLUMNS))
+NEAR_ONE = 0.95  # from here on the opposite event is estimated
+LOWER_DEPTH = 30.0  # beyond it, 1 less the probability is all but lost in rounding
+_LEAST_LOG = -680.0  # a starting weight is 1 over the guide, and must leave room to grow
+_FULL_LANES, _LONG_BLOCK = 256, 20_000_000  # paths to keep the lanes busy, if within these steps
 
 
 class Mixture(Sampler):
     method = "mixture"
     needs_root = False
+    takes_horizon = True
+    step_seconds = 1e-8
+    first_block = 2048  # fewer would say too little about the variance
 
-    def __init__(self, model: Model, level: float, choices: Choices, reach: float = 0.0) -> None:
-        self.reach = reach  # the largest gap that paths will start from, if not the level's
-        super().__init__(model, level, choices)
+    steering: Steering
 
     def prepare(self) -> None:
-        self.guide = solve_guide(self.event, self.reach)
-        self.proposal = make_proposal(self.chain, self.guide, self.cramer.scale)
-        self.handover = self.guide.handover
-        self.tilts = max(self.event.gap, self.reach) > self.handover
-        self.tables = dynamics(self.chain, tilted=self.tilts)
+        upper, lower = _shared(self.model, self.chain, self.among)
+        gap = np.array([self.event.gap])
+        flips = lower is not None and _likely(upper, gap)[0] and lower.logs(gap)[0] > -LOWER_DEPTH
+        self.use(lower if lower and flips else upper, self.event.gap)
 
-    def at(self, level: float) -> Mixture:
-        """The same tables, for a nearby level on the same side of 0."""
-        moved = copy.copy(self)
-        moved.event = self.model.event(level)
-        return moved
+    def use(self, steering: Steering, gap: float) -> None:
+        """Estimate by these tables, from this gap."""
+        steering.build()
+        self.steering, self.gap = steering, gap
+        log = float(steering.logs(np.array([gap]))[0])
+        # Replicates are in units of this power of 2, which the answer is expected to be near.
+        self.exponent = math.floor(
+            (log if gap > steering.handover else max(log, _LEAST_LOG)) / math.log(2)
+        )
+        complement = self.event.complement != (steering.sign == LOWER)
+        self.describe(complement=complement, unseen=steering.unseen(math.exp(log)))
 
-    def _exponent(self, tilts: bool) -> int:
-        """The power of 2 that the answer is expected to be near."""
-        gap = self.event.gap
-        log_size = 0.0 if gap < 0 else self.guide.at(gap, self.chain.start)
-        return math.floor(max(log_size, -np.inf if tilts else -690) / math.log(2))
+    def repilot(self) -> None:
+        """Forget the block size, which a copy inherits from the gap that it was measured at."""
+        for name in ("mean_steps", "block_size"):
+            vars(self).pop(name, None)
 
     def simulate(self, count: int, rng: Words) -> Tally:
-        exponent = self._exponent(self.tilts)
-        return Tally.of(*self.scores(count, self.event.gap, -exponent * math.log(2), rng), exponent)
-
-    def trace(self, count: int, seed: np.random.SeedSequence) -> tuple[Floats, Floats, Tally]:
-        """Each path's score, every step taken, and the tally."""
-        exponent, room = self._exponent(False), 500_000
-        while True:
-            trace = np.empty((room, TRACE_COLUMNS))
-            log_weight = -exponent * math.log(2)
-            scores, steps = self.scores(count, self.event.gap, log_weight, generators(seed), trace)
-            if steps <= room:
-                return scores, trace[:steps], Tally.of(scores, steps, exponent)
-            if steps > MAX_TRACE:
-                raise self.unsuited("its paths are too long to record")
-            room = steps
+        scores, steps = self.scores(np.full(count, self.gap), -self.exponent * math.log(2), rng)
+        return Tally.of(scores, steps, self.exponent)
 
     def scores(
-        self, count: int, gap: float | Floats, log_weight: float | Floats, rng: Words,
-        trace: Floats = NO_TRACE,
-    ) -> tuple[Floats, int]:  # fmt: skip
-        """Unbiased for exp(log_weight)·P(D > gap), which should be near 1, and the steps taken."""
-        block, steps = Block(self.event, self.tables, count, gap), 0
-        paths = block.paths
-        if self.tilts and np.min(gap) > self.handover and not trace.size:
-            steps = self.finished(block.walk(-np.inf, self.handover, rng))
-            settle(paths, self.proposal.least_floor)
-            weights = np.exp(log_weights(paths, self.cramer.index) + log_weight)
-        else:
-            weights = np.full(count, np.exp(log_weight))
-        scores = weights * (paths.gap < 0)
-        steps += self.finished(
-            steer(
-                self.proposal,
-                paths.gap,
-                paths.state,
-                weights,
-                scores,
-                ROULETTE,
-                MAX_WORK,
-                rng,
-                workspace(),
-                trace,
-            )
-        )
+        self, gaps: Floats, log_weight: float | Floats, rng: Words, trace: Floats = NO_TRACE
+    ) -> tuple[Floats, int]:
+        scores, steps = self.steering.scores(gaps, log_weight, rng, self.max_work, trace)
+        self.finished(steps)
+        if not math.isfinite(scores.sum()):
+            raise self.unsuited("at this level its weights leave the range of floating point")
         return scores, steps
+
+    @cached_property
+    def block_size(self) -> int:
+        affordable = 2 ** math.floor(math.log2(max(_LONG_BLOCK / max(self.mean_steps, 1), 1)))
+        return max(super().block_size, min(_FULL_LANES, affordable))
+
+
+def _likely(upper: Steering, gaps: Floats) -> Mask:
+    return upper.logs(gaps) > math.log(NEAR_ONE)
+
+
+@lru_cache(maxsize=8)
+def _shared(
+    model: Model, chain: Chain, levels: tuple[float, ...]
+) -> tuple[Steering, Steering | None]:
+    """The tables for those of the levels that belong to this chain: upper, and lower if needed."""
+    gaps = np.array([event.gap for event in map(model.event, levels) if event.chain is chain])
+    upper = Steering.for_gaps(chain, UPPER, gaps)
+    likely = gaps[_likely(upper, gaps)]
+    return upper, Steering.for_gaps(chain, LOWER, likely, LOWER_DEPTH) if likely.size else None

@@ -1,71 +1,203 @@
-"""A draw's pieces, put in order and merged into cells, each with a centre and two corners."""
+"""A draw's pieces, put in order, so that any run of them is a compact part of its law.
+
+A stratum is such a run. It is summed up by two points, which carry its mass and first three
+moments, and by a box that holds all of its values. The guide integrates over the points. The
+proposal also looks at the box, so that a stratum whose edge alone reaches the level is not starved.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import heapq
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from perp.arrays import Floats, Ints
-from perp.laws.draw import FLOOR, GROWTH, REWARD, Draw
-from perp.laws.polynomials import WEIGHTS
+from perp.kernel.curves import MARGIN
+from perp.kernel.dynamics import padded
+from perp.laws.draw import FLOOR, GROWTH, LARGEST, NEUTRAL, REWARD, Draw
+from perp.laws.polynomials import WEIGHTS, evaluate
+from perp.models.chain import Chain
 
-MAX_DISCRETE_CELLS = 1024
+# A piece this many e-folds lighter than the least probability of interest is left out. That is
+# beyond the 40 bits with which an urn could draw it.
+_DROPPED = MARGIN + 28
+_WILD = LARGEST / 1e10  # such a value stands for infinity, and shares a stratum with no other
+_MOST_BOXES = 1024  # for paired data
 
 
 @dataclass(frozen=True)
-class Cells:
-    """Points are `[column, cell]`. No value in a cell leaves a smaller gap than `near` does."""
+class Summary:
+    """Of each stratum: `points[stratum, 2, (mass, growth, reward, floor)]`, and its box."""
 
-    mass: Floats
-    centre: Floats
-    near: Floats
-    far: Floats
-    of_piece: Ints
+    points: Floats
+    boxes: Floats  # [stratum, (least, greatest), (growth, reward, floor)]
 
-
-def make_cells(draw: Draw, power: float, scale: float, negligible: float) -> Cells:
-    """Runs of pieces lighter than `negligible` share a cell. Centres keep E A**power exact."""
-    order = _order(draw, scale)
-    mass, values = draw.mass[order], draw.values[:, order]
-    heavy = mass >= negligible
-    first = np.append(True, heavy[1:] | heavy[:-1])
-    if draw.discrete and first.sum() > MAX_DISCRETE_CELLS:
-        heavies = np.flatnonzero(first)
-        fine = np.geomspace(1, len(heavies) - 1, MAX_DISCRETE_CELLS // 4).astype(int)
-        even = np.linspace(0, len(heavies) - 1, MAX_DISCRETE_CELLS // 2).astype(int)
-        first[:] = False
-        first[heavies[np.concatenate([fine, len(heavies) - fine, even])]] = True
-    starts, label = np.flatnonzero(first), np.cumsum(first) - 1
-    total = np.add.reduceat(mass, starts)
-    share = (mass / total[label])[:, None] * WEIGHTS
-    least = np.minimum.reduceat(values.min(axis=2), starts, axis=1)
-    most = np.maximum.reduceat(values.max(axis=2), starts, axis=1)
-    with np.errstate(all="ignore"):
-        centre = np.add.reduceat(np.sum(share * values, axis=2), starts, axis=1)
-        terms = np.logaddexp.reduce(np.log(share) - power * np.log(values[GROWTH]), axis=1)
-        centre[GROWTH] = np.exp(-np.logaddexp.reduceat(terms, starts) / power)
-    centre = np.where(least == most, least, np.fmin(np.fmax(centre, least), most))
-    near, far = most.copy(), least.copy()
-    near[GROWTH], far[GROWTH] = least[GROWTH], most[GROWTH]
-    of_piece = np.empty_like(label)
-    of_piece[order] = label
-    return Cells(total, centre, near, far, of_piece)
+    @property
+    def mass(self) -> Floats:
+        return self.points[:, :, 0].sum(axis=1)
 
 
-def _order(draw: Draw, scale: float) -> Ints:
-    """An order in which halving a run, again and again, gives compact sets: a k-d tree's."""
-    middle = draw.values[:, :, 2]
-    with np.errstate(over="ignore"):
-        axes = [np.log(middle[GROWTH]), *np.arcsinh(middle[[REWARD, FLOOR]] / scale)]
-    axes = [np.clip(axis, -700, 700) for axis in axes if np.any(axis != axis[0])]
-    count = len(draw.mass)
-    if len(axes) <= 1 or not draw.discrete:
-        return np.argsort(axes[0], kind="stable") if axes else np.arange(count)
-    points, order, cuts = np.array(axes), np.arange(count), np.array([0, count])
-    while len(cuts) <= min(count, MAX_DISCRETE_CELLS):
-        here, run = points[:, order], np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
-        spread = np.maximum.reduceat(here, cuts[:-1], 1) - np.minimum.reduceat(here, cuts[:-1], 1)
-        order = order[np.lexsort((here[spread.argmax(axis=0)[run], np.arange(count)], run))]
-        cuts = np.union1d(cuts, (cuts[:-1] + cuts[1:]) // 2)
-    return order
+class Strata:
+    """A draw in about `count` ordered pieces, fine enough for probabilities down to exp(-depth)."""
+
+    def __init__(self, draw: Draw, depth: float, count: int) -> None:
+        self._cuts: Ints | None = None
+        if not draw.discrete:
+            draw = draw.take(draw.mass > np.exp(-min(depth + _DROPPED, 740)))
+            draw = draw.take(_order(draw))
+            lengths = np.diff(_tail_scale(draw.mass, depth))
+            draw = draw.split(np.ceil(count * lengths / lengths.sum()).clip(1).astype(int))
+            self.draw = draw = draw.take(_order(draw))
+            self._weights, self._values = draw.mass[:, None] * WEIGHTS, draw.values
+            ends = [evaluate(column, np.array([0.0, 1.0])) for column in draw.values]
+            seen = np.concatenate([draw.values, ends], axis=2)
+            self._least, self._most = seen.min(axis=2), seen.max(axis=2)
+            self._least[GROWTH] = self._least[GROWTH].clip(1 / LARGEST)
+        else:
+            columns = draw.nodes[1]
+            if np.sum(columns.min(axis=1) != columns.max(axis=1)) > 1:
+                order, self._cuts = _boxed(draw.mass, columns)
+            else:
+                order = _order(draw)
+            self._least = self._most = columns = columns[:, order]
+            self._weights, self._values = draw.mass[order, None], columns[:, :, None]
+            self.draw = Draw.atoms(draw.mass[order], columns)
+        self._scale = _tail_scale(self.draw.mass, depth)
+
+    def starts(self, count: int) -> Ints:
+        """The first piece of each of about `count` strata."""
+        pieces = len(self.draw.mass)
+        if pieces <= count:
+            return np.arange(pieces)
+        wild = (self._most[GROWTH] > _WILD) + 2 * (self._most[REWARD] > _WILD)
+        first = np.append(True, np.diff(wild) != 0)
+        if self._cuts is not None:
+            first[self._cuts[:count]] = True
+        else:
+            marks = (self._scale - self._scale[0]) * (count / np.ptp(self._scale))
+            # Cut where a mark is passed, and set apart any piece that is as long as a stratum.
+            first[1:] |= (np.diff(np.floor(marks))[:-1] > 0) | (np.diff(marks)[1:] >= 1)
+        return np.flatnonzero(first)
+
+    def summary(self, starts: Ints) -> Summary:
+        least = np.minimum.reduceat(self._least, starts, axis=1)
+        most = np.maximum.reduceat(self._most, starts, axis=1)
+        sizes = np.diff(starts, append=len(self._weights)) * self._weights.shape[1]
+        firsts, weights = np.cumsum(sizes) - sizes, self._weights.ravel()
+        mass = np.add.reduceat(weights, firsts)
+        shares = weights / np.repeat(mass, sizes)
+
+        def mean(values: Floats) -> Floats:
+            return np.add.reduceat(shares * values, firsts)
+
+        points = np.empty((len(starts), 2, 4))
+        points[:, :, 0], points[:, :, 1:] = mass[:, None] * [1, 0], least.T[:, None]
+        scores = nodes = None
+        for column in np.flatnonzero((least != most).any(axis=1)):
+            low, high, values = (
+                _straight(column, each[column]) for each in (least, most, self._values)
+            )
+            width = np.maximum(high - low, 1e-300)
+            values = (values.ravel() - np.repeat(low, sizes)) / np.repeat(width, sizes)
+            centre = mean(values)
+            values -= np.repeat(centre, sizes)
+            if scores is None or nodes is None:
+                # Gauss's rule in the first column that varies. The others follow by regression.
+                scores = values / np.repeat(np.sqrt(mean(values**2)).clip(1e-50), sizes)
+                half_skew = mean(scores * scores * scores).clip(-1e6, 1e6)[:, None] / 2
+                nodes = half_skew + np.hypot(1, half_skew) * [-1, 1]
+                points[:, :, 0] = mass[:, None] * np.abs(nodes[:, ::-1]) / np.diff(nodes)
+            at = (centre[:, None] + mean(values * scores)[:, None] * nodes).clip(0, 1)
+            at = low[:, None] + width[:, None] * at
+            varies = least[column] != most[column]
+            points[varies, :, 1 + column] = (np.exp(at) if column == GROWTH else at)[varies]
+        points[:, :, 0] /= mass.sum()
+        return Summary(points, np.stack([least.T, most.T], axis=1).copy())
+
+    def quantiles(self, column: int, chances: list[float]) -> Floats:
+        """Of log growth, or of the reward, leaving out values that stand for infinity."""
+        tame = np.flatnonzero(np.abs(self._most[[GROWTH, REWARD]]).max(axis=0) < _WILD)
+        if not tame.size:
+            return np.zeros(len(chances))
+        values = _straight(column, self._most[column, tame])
+        order = np.argsort(values)
+        below = np.cumsum(self.draw.mass[tame[order]])
+        return values[order[np.searchsorted(below, np.multiply(chances, below[-1]))]]
+
+
+@lru_cache(maxsize=8)
+def strata_of(chain: Chain, depth: float) -> list[list[Strata]]:
+    """By stage and state. A stage is the first, second or third draw of every state's step."""
+    draws, stages = padded([_fused(step.draws) for step in chain.steps])
+    count = 1200 if chain.size <= 4 else 400  # many states share the time that one would take
+    made = {draw: Strata(draw, depth, count) for draw in dict.fromkeys(draws)}
+    return [[made[draw] for draw in draws[stage::stages]] for stage in range(stages)]
+
+
+def _fused(draws: tuple[Draw, ...]) -> tuple[Draw, ...]:
+    """A constant discount joins the draw that follows it, which saves a stage."""
+    first, *rest = draws
+    if not rest or len(first.mass) > 1 or tuple(first.values[1:, 0, 0]) != NEUTRAL[1:]:
+        return draws
+    values, bounds = rest[0].values.copy(), rest[0].bounds.copy()
+    values[GROWTH] = bounds[GROWTH] = first.values[GROWTH, 0, 0]
+    return (replace(rest[0], values=values, bounds=bounds), *rest[1:])
+
+
+def _straight(column: int, values: Floats) -> Floats:
+    """A column on the scale on which its values are averaged."""
+    return np.log(values.clip(1e-300, 1e300)) if column == GROWTH else values.clip(-LARGEST)
+
+
+def _order(draw: Draw) -> Ints:
+    """By the first column that varies."""
+    for column in draw.values[:, :, 2]:
+        if column.min() != column.max():
+            return np.argsort(column, kind="stable")
+    return np.arange(len(draw.mass))
+
+
+def _tail_scale(mass: Floats, depth: float) -> Floats:
+    """The place of each edge between pieces, on a scale where strata should be evenly spaced.
+
+    It is -log of the nearer tail's mass, stretched in the bulk and thinning out beyond `depth`.
+    """
+    below, above = np.append(0, np.cumsum(mass)), np.append(np.cumsum(mass[::-1])[::-1], 0)
+    tail = np.maximum(2 * np.minimum(below, above) / below[-1], 1e-320)
+    fall = np.clip(-np.log(tail), 0, depth + MARGIN)
+    beyond = np.maximum(fall - depth, 0)
+    return np.sign(below - above) * (4 * np.log1p(fall) + fall - beyond + 4 * np.log1p(beyond / 4))
+
+
+def _boxed(mass: Floats, columns: Floats) -> tuple[Ints, Ints]:
+    """An order for paired data, and the places to cut it, most needed first.
+
+    The box with the most mass and width is cut across its longest side, again and again. Outliers
+    soon have boxes of their own.
+    """
+    axes = [_straight(GROWTH, columns[GROWTH])]
+    for column in columns[[REWARD, FLOOR]].clip(-LARGEST):
+        axes.append(np.arcsinh(column / max(4 * np.median(np.abs(column)), 1e-10)))
+    points = np.array([axis / axis.std() for axis in axes if np.ptp(axis) > 0])
+    order, cuts = np.arange(len(mass)), [0]
+
+    def box(start: int, end: int) -> tuple[float, int, int, int, float]:
+        low, high = points[:, start:end].min(axis=1), points[:, start:end].max(axis=1)
+        side = int(np.argmax(high - low))
+        need = (high - low)[side] * np.cbrt(mass[order[start:end]].sum())
+        return -need, start, end, side, (low[side] + high[side]) / 2
+
+    heap = [box(0, len(mass))] if points.size else []
+    while heap and len(cuts) < _MOST_BOXES:
+        _, start, end, side, middle = heapq.heappop(heap)
+        upper = points[side, start:end] > middle
+        cut = end - int(upper.sum())
+        if start < cut < end:
+            moved = start + np.argsort(upper, kind="stable")
+            order[start:end], points[:, start:end] = order[moved], points[:, moved]
+            cuts.append(cut)
+            heapq.heappush(heap, box(start, cut))
+            heapq.heappush(heap, box(cut, end))
+    return order, np.array(cuts)

@@ -1,0 +1,68 @@
+"""Theorem 1's constant by simulation: gap**θ* times the tail, far out.
+
+It is measured at three gaps. If they agree, the tail has reached its power law.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from perp.cramer import cramer
+from perp.errors import MethodError
+from perp.kernel.curves import FARTHEST
+from perp.models.model import Model
+from perp.result import mean_and_error, summarise
+from perp.samplers.base import Choices
+from perp.samplers.mixture.guide import MOST_DEPTH
+from perp.samplers.mixture.handover import least_handover
+from perp.samplers.mixture.sampler import Mixture
+from perp.tally import Tally
+
+# In e-folds above the handover. The steps are uneven, so as not to share an oscillation's period.
+_HEIGHTS = (9.3, 14.1, 20.7)
+_SECONDS = 2.0  # beyond which paths are given up as too long
+_MOST_LOST = 0.02  # the share of the constant that may be lost to overflow, and added to its error
+_AGREE = 6  # standard errors
+
+
+def simulate_constant(
+    model: Model, run: Callable[[Mixture, float], Tally]
+) -> tuple[float, float, list[str]]:
+    """The constant's log, its relative error, and warnings. The log is NaN if none can be trusted."""
+    analysis, least = cramer(model.chain), least_handover(model.chain)
+    index, base = analysis.index, least if least < np.inf else analysis.scale
+    gaps = [min(base * math.exp(height), FARTHEST / 10) for height in _HEIGHTS]
+    lost = math.exp(index * (math.log(gaps[-1]) - math.log(FARTHEST)))
+    if lost > _MOST_LOST:
+        return _none("the tail is so heavy that its paths leave the range of floating point")
+    levels, logs, errors = tuple(map(model.level_of, gaps)), [], []
+    for height, gap, level in zip(_HEIGHTS, gaps, levels, strict=True):
+        try:
+            sampler = Mixture(model, level, Choices(), levels).within(_SECONDS)
+            steering = sampler.steering
+            if steering.guide.log_at(min(gap, steering.handover)) < -MOST_DEPTH:
+                return _none("the power law starts where the tail is too small for floating point")
+            tally = run(sampler, height)
+        except MethodError as error:
+            return _none(error.cause.partition(": ")[2].partition(", which")[0].rstrip("."))
+        # The size of the tail itself is no reason for doubt here.
+        sampler.describe(unseen=0.0, doubts=())
+        if not summarise(replace(tally, exponent=0), sampler.traits, 0.0).reliable:
+            return _none("too few paths carry the estimate")
+        mean, spread = mean_and_error(tally)
+        power = index * (math.log(gap) - math.log(model.asked.scale))
+        logs.append(math.log(mean) + tally.exponent * math.log(2) + power)
+        errors.append(spread / mean)
+    apart = float(np.ptp(logs))
+    if apart < _AGREE * max(errors) + lost:
+        return logs[-1], errors[-1] + lost, []
+    slow = f"The tail approaches its power law slowly: the constant still moves by {apart:.1%}."
+    return logs[-1], apart, [slow]
+
+
+def _none(reason: str) -> tuple[float, float, list[str]]:
+    return math.nan, math.inf, [f"Simulation gives no constant that can be trusted: {reason}."]

@@ -1,0 +1,194 @@
+"""A quantile with its expected shortfall, by simulation.
+
+For the quantile q of a probability p, the shortfall is q + ∫ P(quantity > x) dx / p, over x > q.
+Each path of that integral starts from a level of its own, drawn in proportion to the guide. When p
+is near 1 the integral is split at the median, and below it the rare opposite event is integrated.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from perp.arrays import Floats
+from perp.cramer import cramer
+from perp.errors import PerpError
+from perp.kernel.bits import generators
+from perp.models.model import Model
+from perp.result import Quantile, mean_and_error
+from perp.samplers.base import Choices
+from perp.samplers.mixture.effort import Effort, moved, result_of
+from perp.samplers.mixture.equation import LOWER, UPPER
+from perp.samplers.mixture.guide import MOST_DEPTH
+from perp.samplers.mixture.quantile import NEAR_ONE, Located, Search
+from perp.samplers.mixture.sampler import LOWER_DEPTH, Mixture
+from perp.samplers.mixture.steering import Steering
+from perp.tally import Tally
+
+_THIN = 1e-3  # the share of the integral that may lie below the depth of its tables
+_OVERRUN = 10.0  # e-folds below that depth at which the integral is cut, and continued as a power
+_PURE_POWER = 20.0  # e-folds of the gap past the handover, from which the tail is its asymptote
+_LAST_GAP = 1e250  # the laws' tables end not far beyond
+_BAND = 0.04  # the fall of the guide's log across one band of levels
+_POWER_DOUBT = 0.1  # the relative error of that continuation, without Theorem 1 to vouch for it
+_IMMATERIAL = 1e-6  # a share of the shortfall that needs no diagnostics
+
+
+class _Unplaced(Mixture):
+    """A mixture that `moved` has yet to give its tables and its gap."""
+
+    def prepare(self) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Ranges of levels. Band k starts at `levels[k]`, spans `spans[k]`, and counts `widths[k]`."""
+
+    steering: Steering
+    levels: Floats
+    spans: Floats
+    widths: Floats
+    logs: Floats  # the guide at each band's likelier end
+
+    @property
+    def log_parts(self) -> Floats:
+        return np.log(self.widths) + self.logs
+
+    @property
+    def shares(self) -> Floats:
+        parts = np.exp(self.log_parts - self.log_parts.max())
+        return parts / parts.sum()
+
+
+def simulated_quantile(
+    model: Model, probability: float, effort: Effort, seconds: float
+) -> Quantile:
+    """The shortfall is NaN if the quantity has no mean."""
+    chain, log = model.chain, math.log(min(probability, 1 - probability))
+    with_shortfall = cramer(chain).index * model.asked.power > 1 + 1e-9
+    if probability <= NEAR_ONE:
+        # Deep enough for the shortfall of a light tail too, so that one set-up serves both.
+        steering = Steering.down_to(chain, UPPER, log + 1.2 * math.log(_THIN) * with_shortfall - 1)
+    elif log > -LOWER_DEPTH:
+        steering = Steering.down_to(chain, LOWER, log - 1)
+    else:
+        raise PerpError("this is too close to 1 to resolve by simulation.", "probability")
+    target = probability if steering.sign == UPPER else 1 - probability
+    guess = float(steering.gaps(np.log([target]))[0])
+    unplaced = _Unplaced(model, model.level_of(cramer(chain).scale), Choices())
+    sampler = moved(unplaced, steering, guess).within(seconds)
+    _ = sampler.block_size  # one pilot serves every gap
+
+    integrals = with_shortfall * (1 if steering.sign == UPPER else 2)
+    found = Search(sampler, steering, target, effort).locate(1 + integrals)
+    low, level, high = map(model.level_of, (found.low, found.gap, found.high))
+    shortfall, shortfall_error, doubts = math.nan, math.nan, found.doubts
+    if with_shortfall:
+        shortfall, shortfall_error, more = _shortfall(sampler, found, probability, effort)
+        doubts = doubts + more
+    return Quantile(
+        probability, level, max(level - low, high - level) / 2, shortfall, shortfall_error,
+        "mixture", not doubts, list(dict.fromkeys(doubts)), model.quantity,
+    )  # fmt: skip
+
+
+def _shortfall(
+    sampler: Mixture, found: Located, probability: float, effort: Effort
+) -> tuple[float, float, list[str]]:
+    model, steering, pivot = sampler.model, sampler.steering, found.start
+    start = model.level_of(pivot)
+    # An error in the start matters only as far as the tail there differs from the probability.
+    width = model.level_of(found.high) - model.level_of(found.low)
+    target = probability if steering.sign == UPPER else 1 - probability
+    errors = [width / 4 * min(found.miss * target / probability if found.miss < 1 else 2, 2)]
+    parts, value, doubts = [], start, []
+    if steering.sign == LOWER:
+        pivot = max(float(steering.gaps(np.log([0.5]))[0]), pivot)
+        parts.append((-1, _bands(model, steering, pivot, found.start)))
+        value = (model.level_of(pivot) - start * target) / probability
+        steering = Steering.down_to(model.chain, UPPER, 2 * math.log(_THIN))
+    parts.append((1, _upper_bands(model, steering, pivot)))
+    for done, (sign, bands) in enumerate(parts):
+        if bands is None:
+            continue
+        size = math.exp(min(np.logaddexp.reduce(bands.log_parts) - math.log(probability), 700))
+        if size <= _IMMATERIAL * abs(value):
+            errors.append(size)
+            continue
+        mean, error, more = _integral(sampler, bands, effort, len(parts) - done)
+        value += sign * size * mean
+        continued = bands.shares[-1] * (bands.spans[-1] == 0 and bands.steering.handover == np.inf)
+        errors += [size * error, size * mean * continued * _POWER_DOUBT]
+        doubts += more
+    return value, math.hypot(*errors), doubts
+
+
+def _upper_bands(model: Model, steering: Steering, start: float) -> Bands | None:
+    """From the gap `start` up, on tables deep enough for all but a thin share of the integral."""
+    index = cramer(model.chain).index * model.asked.power
+    log = float(steering.logs(np.array([start]))[0])
+    deeper = log + math.log(_THIN) * (index / (index - 1) if index < math.inf else 1)
+    while True:
+        if steering.least_log > deeper:
+            steering = Steering.down_to(model.chain, UPPER, deeper)
+        if steering.handover < np.inf:
+            far = math.log(max(start, steering.handover)) + _PURE_POWER / max(index - 1, 1)
+            end = math.exp(min(far, math.log(_LAST_GAP)))
+        else:
+            last = max(steering.least_log - _OVERRUN, -MOST_DEPTH)
+            end = min(float(steering.gaps(np.array([last]))[0]), _LAST_GAP)
+        if model.horizon is not None and model.horizon.hazard[0]:
+            end = max(end, model.horizon.terminal)
+        bands = _bands(model, steering, start, max(min(end, model.chain.support[1]), start))
+        if bands is None:
+            return None
+        if index < math.inf and (level := model.level_of(end)) > 0:
+            # The last band is a single level, which stands for the power tail beyond it.
+            more = level, 0.0, level / (index - 1), steering.logs(np.array([end]))[0]
+            old = bands.levels, bands.spans, bands.widths, bands.logs
+            bands = Bands(steering, *map(np.append, old, more))
+        thin = bands.shares[bands.logs < steering.least_log].sum() <= 2 * _THIN
+        if thin or steering.least_log <= -MOST_DEPTH or end >= _LAST_GAP:
+            return bands
+        deeper = steering.least_log - 1
+
+
+def _bands(model: Model, steering: Steering, start: float, end: float) -> Bands | None:
+    """From the gap `start` to the less likely gap `end`. None if there is no level between."""
+    first, last = steering.logs(np.array([start, end]))
+    logs = np.linspace(first, last, int(np.clip((first - last) / _BAND, 50, 4000)))
+    terminal = steering.guide.equation.terminal
+    gaps = np.append(steering.gaps(logs), [start, end, terminal]).clip(*sorted((start, end)))
+    gaps = np.unique(gaps)[:: int(steering.sign)]
+    levels = np.array([model.level_of(gap) for gap in gaps.tolist()])
+    spans = np.diff(levels)
+    kept = np.flatnonzero(spans)
+    if not kept.size:
+        return None
+    return Bands(
+        steering, levels[kept], spans[kept], np.abs(spans[kept]), steering.logs(gaps[kept])
+    )
+
+
+def _integral(
+    sampler: Mixture, bands: Bands, effort: Effort, runs_left: int
+) -> tuple[float, float, list[str]]:
+    """The integral of the tail over the bands, as a share of the guide's, its error, and doubts."""
+    model, below = sampler.model, np.cumsum(bands.shares)
+    centre = model.gap_of(bands.levels[np.searchsorted(below, 0.5)])
+    sampler = moved(sampler, bands.steering, centre)
+    sampler.repilot()
+    sampler.traits = replace(sampler.traits, unseen=0.0)
+
+    def block(count: int, seed: np.random.SeedSequence) -> Tally:
+        pick, place = np.random.default_rng(seed.generate_state(4)).random((2, count))
+        band = np.searchsorted(below, pick * below[-1])
+        gaps = model.gap_of(bands.levels[band] + bands.spans[band] * place)
+        return Tally.of(*sampler.scores(gaps, -bands.logs[band], generators(seed)))
+
+    tally = effort.full(sampler, block, runs_left)
+    mean, error = map(tally.unscaled, mean_and_error(tally)) if tally.count else (math.nan,) * 2
+    return mean, error, result_of(sampler, tally).warnings

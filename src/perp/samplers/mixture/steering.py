@@ -1,0 +1,204 @@
+"""The mixture's paths: unbiased, finite in time, and tuned by the guide.
+
+1. While the gap is above the handover, take plain tilted steps.
+2. From there on, draw each step from the proposal, and carry the exact likelihood ratio.
+3. Score the weight when the event happens. Where the sum may end, score that share of the weight.
+4. A sum of either sign with no floor and no horizon is never settled. Score the weight once the
+   event is all but sure. Then steer the path for the opposite event, and take off what that scores.
+5. Once weight times guide is under a fraction g₀ of its starting value, play roulette: keep the
+   path with the chance that restores it to g₀.
+
+docs/methods.md gives the proofs.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from perp.arrays import Floats, Words
+from perp.cramer import cramer
+from perp.kernel.curves import FARTHEST
+from perp.kernel.dynamics import Block, dynamics
+from perp.kernel.endings import log_weights, settle
+from perp.kernel.lanes import workspace
+from perp.kernel.steer import TRACE, Proposal, Steered, steer
+from perp.laws.draw import FLOOR
+from perp.models.chain import Chain
+from perp.samplers.mixture.equation import UPPER
+from perp.samplers.mixture.guide import (
+    LEAST_DEPTH,
+    MOST_DEPTH,
+    Guide,
+    depth_for,
+    guide_for,
+    solve_guide,
+)
+from perp.samplers.mixture.handover import handover, least_handover
+from perp.samplers.mixture.proposal import make_proposal
+
+ROULETTE = 0.05  # g₀
+SURE = 0.003  # the chance of the opposite event at which a path changes sides
+NO_TRACE = np.zeros((0, len(TRACE)))
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """The tables for P(D > gap) if the guide's sign is 1, and for P(D ≤ gap) if it is -1."""
+
+    guide: Guide
+    handover: float = np.inf
+
+    @classmethod
+    def for_gaps(
+        cls, chain: Chain, sign: float, gaps: Floats, most: float = MOST_DEPTH
+    ) -> Steering:
+        above = handover(chain, float(gaps.max())) if sign == UPPER else np.inf
+        return cls(guide_for(chain, sign, np.minimum(gaps, above), most), above)
+
+    @classmethod
+    def down_to(cls, chain: Chain, sign: float, log: float) -> Steering:
+        """For every gap whose probability is at least exp(log)."""
+        least, depth = least_handover(chain), depth_for(log)
+        if sign == UPPER and least < np.inf:
+            spare = guide_for(chain, sign, np.array([least]), depth).log_at(least) - log
+            if spare > 0:
+                reach = min(math.log(least) + spare / cramer(chain).index, math.log(FARTHEST))
+                found = cls.for_gaps(chain, sign, np.array([math.exp(reach)]))
+                if found.least_log < log:
+                    return found
+        return cls(solve_guide(chain, sign, depth))
+
+    @property
+    def chain(self) -> Chain:
+        return self.guide.equation.chain
+
+    @property
+    def sign(self) -> float:
+        return self.guide.equation.sign
+
+    @property
+    def least_log(self) -> float:
+        """The log of the least probability that these tables are meant for."""
+        return -np.inf if self.handover < np.inf else -self.guide.equation.depth
+
+    def logs(self, gaps: Floats) -> Floats:
+        """The guide's log probabilities, continued as a power above the handover."""
+        logs = self.guide.logs(np.minimum(gaps, self.handover))
+        if self.handover < np.inf:
+            beyond = np.log(np.maximum(gaps, self.handover)) - math.log(self.handover)
+            logs -= cramer(self.chain).index * beyond
+        return logs
+
+    def gaps(self, logs: Floats) -> Floats:
+        """About the inverse of `logs`, for falling values."""
+        gaps = self.guide.gaps(logs)
+        if self.handover == np.inf:
+            return gaps
+        beyond = (self.guide.log_at(self.handover) - logs) / cramer(self.chain).index
+        far = np.exp(np.minimum(math.log(self.handover) + beyond, math.log(FARTHEST)))
+        return np.where(beyond > 0, far, gaps)
+
+    def unseen(self, probability: float) -> float:
+        """About how much of a probability is decided by gaps that floating point cannot hold."""
+        analysis, below = cramer(self.chain), 0.0
+        if analysis.root and self.chain.support[0] == -np.inf and self._never_settles:
+            below = math.exp(-analysis.root * (math.log(FARTHEST) - math.log(analysis.scale)))
+        own, other = (analysis.beyond_floats, below)[:: int(self.sign)]
+        return own + probability * other
+
+    @cached_property
+    def _never_settles(self) -> bool:
+        chain = self.chain
+        if chain.horizon is not None:
+            return False
+        floored = all(step.bounds[FLOOR, 0] > -np.inf for step in chain.steps)
+        return self.sign != UPPER or not (floored or self.guide.equation.least == 0)
+
+    @cached_property
+    def _opposite(self) -> Steering:
+        return Steering(solve_guide(self.chain, -self.sign, LEAST_DEPTH))
+
+    @cached_property
+    def _sure_below(self) -> Floats:
+        """For each state, the sign·gap below which the opposite event has a chance under SURE."""
+        if not self._never_settles:
+            return np.full(self.chain.size, -FARTHEST)
+        # Just below SURE's own gap, which may be the edge of an atom.
+        logs, opposite = np.array([math.log(SURE)]), self._opposite.guide
+        gaps = self.sign * np.array([opposite.gaps(logs, x)[0] for x in range(self.chain.size)])
+        return np.nextafter(gaps, -np.inf).clip(-FARTHEST)
+
+    def build(self) -> None:
+        """Make every table now, so that the clock can start and threads can share them."""
+        _ = self._sure_below, self._proposal
+        if self._never_settles:
+            _ = self._opposite._proposal
+        if self.handover < np.inf:
+            dynamics(self.chain, tilted=True)
+
+    @cached_property
+    def _proposal(self) -> Proposal:
+        return make_proposal(self.guide)
+
+    def scores(
+        self, gaps: Floats, log_weight: float | Floats, rng: Words, max_work: int,
+        trace: Floats = NO_TRACE,
+    ) -> tuple[Floats, int]:  # fmt: skip
+        """A replicate for each gap, and the steps taken, or -1 if they passed `max_work`.
+
+        Each is unbiased for exp(log_weight) times its probability, which should be near 1.
+        """
+        count, steps = len(gaps), 0
+        gaps, states = gaps.copy(), np.full(count, self.chain.start, dtype=np.int64)
+        logs = np.full(count, log_weight, dtype=float)
+        if (far := gaps > self.handover).any():
+            tilted = slice(None) if far.all() else far
+            block = Block(dynamics(self.chain, tilted=True), gaps[tilted], states[0], max_work)
+            if (steps := block.walk(-np.inf, self.handover, rng)) < 0:
+                return logs, steps
+            settle(block.paths, self.guide.equation.least)
+            gaps[tilted], states[tilted] = block.paths.gap, block.paths.state
+            # A path that overflowed upwards is over, whatever its weight.
+            logs[tilted] += log_weights(block.paths, cramer(self.chain).index)
+            logs[~(gaps < FARTHEST)] = -np.inf
+        with np.errstate(over="ignore"):
+            paths = Steered(gaps, states, np.exp(logs, out=logs), np.zeros(count))
+        self._end_at_once(paths)
+
+        side, sure_below, scores, direction = self, self._sure_below, paths.score, 1
+        if trace.size:
+            sure_below = np.minimum(sure_below, -np.finfo(float).tiny)  # record the crossing
+        chosen = np.arange(count if self._never_settles else 0)
+        while True:
+            more = steer(
+                side._proposal,
+                paths,
+                sure_below,
+                ROULETTE,
+                max_work - steps,
+                rng,
+                workspace(),
+                trace,
+            )
+            if more < 0:
+                return scores, more
+            steps += more
+            if paths.score is not scores:
+                scores[chosen] += direction * paths.score
+            if not (self._never_settles and (back := np.flatnonzero(paths.weight)).size):
+                return scores, steps
+            side, direction = (self._opposite, -1) if side is self else (self, 1)
+            chosen, sure_below, trace = chosen[back], side._sure_below, NO_TRACE
+            paths = Steered(paths.gap[back], paths.state[back], paths.weight[back], 0.0 * back)
+
+    def _end_at_once(self, paths: Steered) -> None:
+        """Settle the share of the weight for which the sum has no terms at all."""
+        horizon = self.chain.horizon
+        if horizon is not None and horizon.hazard[0]:
+            happens = (paths.gap < horizon.terminal) == (self.sign == UPPER)
+            paths.score[:] = paths.weight * horizon.hazard[0] * happens
+            paths.weight[:] *= 1 - horizon.hazard[0]
