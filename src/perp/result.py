@@ -13,7 +13,8 @@ from perp.tally import Tally
 
 # Uneven weights are skewed, and their intervals need many more hits before they hold.
 MIN_EFFECTIVE_SAMPLES, MIN_IF_UNEVEN = 50, 600
-MAX_SHARE = 0.05
+MAX_SHARE = 0.05  # of the estimate, for one replicate
+MAX_VARIANCE_SHARE = 0.1
 MAX_BIAS = 0.25  # in standard errors; it costs a 95% interval under one point of coverage
 
 
@@ -240,8 +241,11 @@ def _flipped(result: Result) -> Result:
     return replace(result, estimate=estimate, std_error=error, cv=cv, ci_low=low, ci_high=high)
 
 
-def _looks_heavy(tally: Tally) -> bool:
+def _looks_heavy(tally: Tally, method: str) -> bool:
     """Whether the largest weights fall off like a Pareto law with no variance."""
+    if method == "mixture" and tally.top[0] ** 2 < MAX_VARIANCE_SHARE * tally.spread:
+        # A few of its weights are large by design. Without a variance, one would dwarf the rest.
+        return False
     size = tally.tail_size
     # Two clusters of weights can fool Hill's estimate, but do not spread as such a law does.
     return (
@@ -264,7 +268,7 @@ def _doubts(tally: Tally, traits: Traits, mean: float, error: float) -> list[str
         doubts.append(
             f"Too few weighty hits: one replicate is {tally.largest_share:.0%} of the estimate."
         )
-    elif _looks_heavy(tally):
+    elif _looks_heavy(tally, traits.method):
         doubts.append(
             f"The weights have a tail index near {tally.weight_tail_index:.2f}, so their variance "
             "may be infinite and the interval too narrow."

@@ -98,10 +98,23 @@ def test_a_processor_without_wide_vectors_and_with_nowhere_to_cache_agrees(nativ
     assert estimate_of(process) == pytest.approx(native, rel=1e-7, abs=0)
 
 
-def test_jobs_can_race_to_fill_one_cache_and_survive_its_damage(native, tmp_path):
-    racing = [run_tail(NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
-    assert list(map(estimate_of, racing)) == [native] * 2
+def test_jobs_can_race_to_fill_one_cache_and_survive_its_damage(tmp_path):
+    script = (
+        "import numpy as np; from perp.kernel.urns import alias_tables; "
+        "print(alias_tables(np.array([[1.0, 2.0, 5.0]]), 2)[0].tolist())"
+    )
+
+    def job():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        command = [sys.executable, "-c", script]
+        return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE)
+
+    def table_of(process):
+        return json.loads(process.communicate()[0])
+
+    table = alias_tables(np.array([[1.0, 2.0, 5.0]]), 2)[0].tolist()
+    assert list(map(table_of, [job(), job()])) == [table] * 2
     (entry,) = tmp_path.rglob("*vose*.nbc")
     entry.write_bytes(entry.read_bytes()[:100])
-    assert estimate_of(run_tail(NUMBA_CACHE_DIR=str(tmp_path))) == native
+    assert table_of(job()) == table
     assert entry.stat().st_size > 100

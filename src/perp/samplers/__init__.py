@@ -1,7 +1,7 @@
 """Monte Carlo estimators, one to a file, each named as in `perp.methods`.
 
 Start at `state_independent`, which reads beside section 3.3 of the paper. `base` says what every
-sampler offers, and `truncated` holds what the paper's four share.
+sampler offers, and `truncated` holds what the paper's four share. `mixture` has a folder.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ def prepare(
 ) -> Sampler:
     """A sampler with its tables built and its kernel compiled, so that the clock can start.
 
-    It may share tables with the levels that it is `among`, and gives up paths that outlast `seconds`.
+    It may share tables with the levels it is `among`, and gives up paths that outlast `seconds`.
     """
     sampler = named(method)(model, level, choices or Choices(), among).within(seconds)
     _ = sampler.block_size

@@ -61,7 +61,7 @@ class Truncated(Sampler):
         for guide, reach in self.guides:
             cut = np.flatnonzero(np.abs(gap) < reach)
             cut = cut[(gap[cut] >= 0) == (guide.equation.sign == UPPER)]
-            for state in np.unique(states[cut]):
+            for state in np.flatnonzero(np.bincount(states[cut])).tolist():
                 here = cut[states[cut] == state]
                 parts.append(logs[here] + guide.logs(gap[here], state))
         lost = np.concatenate(parts)

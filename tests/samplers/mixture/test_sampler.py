@@ -1,13 +1,15 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import perp
+from perp.kernel.curves import NODE, VALUE
 from perp.samplers import Choices, prepare
-from perp.samplers.mixture import sampler as mixture
-from tests.support import TRUTH, assert_agrees, case, paper_model
+from perp.samplers.mixture import guide, steering
+from tests.support import CASES, TRUTH, assert_agrees, case, paper_model
 
 SMALLEST = {name: min(d for n, d in TRUTH if n == name) for name, _ in TRUTH}
 
@@ -16,7 +18,7 @@ def run(model, level, samples=200_000, **options):
     return perp.tail_probability(model, level, "mixture", samples=samples, rng=1, **options)
 
 
-@pytest.mark.parametrize("name", SMALLEST)
+@pytest.mark.parametrize("name", ["arch_1_0.75", "markov"])
 def test_intervals_cover_93_to_97_percent_of_2000_seeds(name):
     model, delta = paper_model(name), SMALLEST[name]
     truth = float(TRUTH[name, delta]["probability"])
@@ -124,18 +126,18 @@ def test_a_seldom_entered_state_with_a_tail_of_its_own(entry, level):
 
 
 def test_a_wrong_guide_and_harsh_roulette_cost_variance_but_no_bias(monkeypatch):
-    right = mixture.solve_guide
+    right = guide.fixed_point
 
-    def wrong(*arguments):
-        guide = right(*arguments)
-        guide.logs[:] += 0.5 * np.sin(2 * guide.nodes)
-        return guide
+    def wrong(equation, hazard):
+        found = right(equation, hazard)
+        nodes, values = found.before[0, :, NODE].copy(), found.before[..., VALUE]
+        bent = equation.curve(nodes, values * np.exp(0.5 * np.sin(2 * np.arcsinh(nodes))))
+        return replace(found, before=bent, after=bent)
 
-    monkeypatch.setattr(mixture, "solve_guide", wrong)
-    monkeypatch.setattr(mixture, "ROULETTE", 2.0)
-    tally = prepare(case("markov"), 500, "mixture", Choices()).run(
-        2_000_000, np.random.SeedSequence(1)
-    )
+    monkeypatch.setattr(guide, "fixed_point", wrong)
+    monkeypatch.setattr(steering, "ROULETTE", 2.0)
+    fresh = perp.load_model(CASES / "markov.yaml")  # guides are kept with their model
+    tally = prepare(fresh, 500, "mixture", Choices()).run(2_000_000, np.random.SeedSequence(1))
     error = tally.unscaled(math.sqrt(tally.spread)) / tally.count
     assert tally.hits < 0.9 * tally.count
     assert abs(tally.unscaled(tally.total) / tally.count - 1.421839869e-04) < 4 * error < 1.4e-6

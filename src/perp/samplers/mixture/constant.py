@@ -32,7 +32,7 @@ _AGREE = 6  # standard errors
 def simulate_constant(
     model: Model, run: Callable[[Mixture, float], Tally]
 ) -> tuple[float, float, list[str]]:
-    """The constant's log, its relative error, and warnings. The log is NaN if none can be trusted."""
+    """The constant's log, its relative error, and warnings. NaN if none can be trusted."""
     analysis, least = cramer(model.chain), least_handover(model.chain)
     index, base = analysis.index, least if least < np.inf else analysis.scale
     gaps = [min(base * math.exp(height), FARTHEST / 10) for height in _HEIGHTS]

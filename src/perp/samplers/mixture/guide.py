@@ -121,7 +121,7 @@ def solve_guide(chain: Chain, sign: float, depth: float) -> Guide:
         for term in reversed(range(len(edges))):
             if term < terms - 1:
                 # A sudden chance of ending brings in the jump at the terminal value afresh.
-                sudden = hazards[term + 1] > 2 * hazards[term + 2] + 0.01
+                sudden = hazards[term + 1] > 2 * hazards[min(term + 2, len(hazards) - 1)] + 0.01
                 since_rough = 0 if sudden else since_rough + 1
                 detail = _DETAILED if since_rough < _DETAILED_TERMS else _SMOOTHED
                 found = equation.step(found.before, hazards[term + 1], detail)

@@ -102,7 +102,7 @@ class Tracer(Mixture):
             )
 
     def _trace(self, count: int, seed: np.random.SeedSequence) -> tuple[Floats, Floats]:
-        """Each path's score, and a line for each step. Steps that follow a change of side are blank."""
+        """Each path's score, and a line for each step. Those after a change of side are blank."""
         room, gaps = 2 * _STEPS_AT_ONCE, np.full(count, self.gap)
         while True:
             trace = np.zeros((room, len(TRACE)))

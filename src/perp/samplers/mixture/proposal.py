@@ -85,8 +85,8 @@ def make_proposal(guide: Guide) -> Proposal:
 def row_gaps(guide: Guide, term: int, state: int, table: int) -> Floats:
     """Each row's two ends and its middle, as `[(start, middle, end), row]`."""
     unit, edges = guide.equation.unit, guide.edges[term, state, table]
-    # Neither the first row nor the last has a far end that is typical of it.
-    start = np.append(edges[0] if edges[0] > -1e250 else edges[1], edges[1:])
+    # The first row reaches back to the end of the curve. The last has no end of its own.
+    start = np.append(guide.equation.ends[0], edges[1:])
     end = np.maximum(np.nextafter(np.append(edges[1:], edges[-1]), -np.inf), start)
     geometric = np.sqrt(np.abs(start) + unit) * np.sqrt(np.abs(end) + unit) - unit
     one_sign = (start >= 0) | (end <= 0)

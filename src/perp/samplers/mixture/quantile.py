@@ -91,7 +91,7 @@ class Search:
         return self._settle(runs_left)
 
     def _wanted(self) -> tuple[int, float, float, float] | None:
-        """Which end to try for (0 for the quantile itself), between what places, and at what miss."""
+        """Which end to try for (0 for the quantile), between what places, and at what miss."""
         places = [each.place for each in self.unclear]
         if not places:
             low, high = self.ends[-1].place, self.ends[1].place
@@ -126,7 +126,7 @@ class Search:
 
     @staticmethod
     def _errors_off(trial: Trial) -> float:
-        """Weights are skewed, so a low estimate tends to come with too low an error: allow for it."""
+        """In standard errors. Weights are skewed, so a low estimate tends to have a low error."""
         if trial.miss > 0:
             return -math.expm1(-trial.miss) / trial.error
         return min(-trial.miss, 50.0) / max(trial.error, 1e-9)
@@ -181,7 +181,7 @@ class Search:
 
 
 def _newton(low: Trial, centre: Trial, high: Trial) -> tuple[float, float, float] | None:
-    """The root of the line through three trials, and two errors to either side; None if it bends."""
+    """The root of the line through three trials, and two errors to each side, if straight."""
     trials = low, centre, high
     if not math.isfinite(low.miss - high.miss):
         return None
