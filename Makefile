@@ -54,7 +54,7 @@ test-lowest:
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
 
-accuracy: $(VENV)/.arch
+accuracy: $(VENV)/.test
 	$(BIN)/python -m benchmarks.accuracy
 
 $(BIN)/python:

@@ -1,8 +1,8 @@
 """Figures for print, one to a file. The same data and settings give the same bytes.
 
 To add one, write `<name>.py` here with a `TITLE`, a `CAPTION` and `draw(figure, results)`, and give
-it a line in `FIGURES`. Start from `cv`, the shortest. An optional `is_blank(results)` keeps it out of
-the appendix when it has nothing to show.
+it a line in `FIGURES`. Start from `cv`, the shortest. An optional `is_blank(results)` keeps it out
+of the appendix when it has nothing to show.
 
 `drawing` is the job that draws them all, `style` and `fonts` give them one look, and `answers` has
 the plots of the command line.
