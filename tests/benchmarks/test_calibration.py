@@ -14,7 +14,7 @@ from benchmarks.calibration.__main__ import main
 from benchmarks.calibration.asking import Answer, Figure
 from benchmarks.calibration.questions import FAMILIES, Question, Truth, question
 
-SLICE = range(2)
+SLICE = range(1, 3)  # seed 0 has a walk with almost no drift, whose counted run takes minutes
 BUDGET = {"samples": 10_000}
 MODEL = {"kind": "perpetuity", "discount": {"law": "betaprime", "a": 1, "b": 3}, "reward": 1}
 QUESTION = Question("by_hand", 0, MODEL, "tail", 1.0, "auto", {"tail": Truth(0.25, 1e-12)})

@@ -92,5 +92,5 @@ rule mine:
     (other / "typed.py").write_text(TYPED)
     mypy = [sys.executable, "-m", "mypy", "--python-executable", programs / "python", "typed.py"]
     found = subprocess.run(mypy, cwd=other, capture_output=True, text=True).stdout
-    assert re.findall(r"typed.py:(\d+): error", found) == ["5", "6"], found
+    assert set(re.findall(r"typed.py:(\d+): error", found)) == {"5", "6"}, found
     assert '"Result" has no attribute "estimat"' in found

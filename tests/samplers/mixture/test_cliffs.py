@@ -26,8 +26,8 @@ def cantor_tail(level):
     return 1 - below
 
 
-def run(model, level, samples=400_000):
-    return perp.tail_probability(model, level, "mixture", samples=samples, rng=1)
+def run(model, level):
+    return perp.tail_probability(model, level, "mixture", samples=10**7, rel_error=0.001, rng=1)
 
 
 @pytest.mark.parametrize("level", [0.11, 0.25, 0.33, 0.333, 0.5, 0.7777, 0.99])
