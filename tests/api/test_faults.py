@@ -1,11 +1,14 @@
-"""Every row of cases/faults/expected.csv, as a user would ask it: right, reliable, within 2%."""
+"""Hard questions, as a user would ask them. Each row of cases/faults is right and within 2%."""
 
 import math
+from itertools import pairwise
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import perp
-from tests.support import CASES, case, rows
+from tests.support import CASES, assert_agrees, case, rows
 
 
 @pytest.mark.parametrize(
@@ -36,3 +39,45 @@ def test_auto(row):
         assert abs(value - truth) <= error + 4 * its_error + 1e-13 * abs(truth)
     else:
         assert 0 < value < math.inf
+
+
+# With discounts beta-prime(a, a + 1) and rewards of 1, D is beta-prime(a, 1). At this a, a tenth of
+# E A comes from discounts beyond floating point.
+NEARLY_NO_ROOT = {"discount": stats.betaprime(0.004, 1.004), "reward": 1}
+
+
+@pytest.mark.parametrize("method", ["mixture", "state_independent", "regenerative"])
+def test_a_tilt_that_reaches_beyond_the_table_stays_unbiased(method):
+    budget = {"samples": 10**8, "rel_error": 0.0024}
+    model = perp.perpetuity(**NEARLY_NO_ROOT)
+    result = perp.tail_probability(model, 1e8, method, rng=1, **budget)
+    assert_agrees(result, stats.betaprime(0.004, 1).sf(1e8))
+
+
+NORMAL_RETURNS = {"returns": stats.norm(0.068, 0.194), "outflow": 1}
+
+
+@pytest.mark.parametrize("level", [1e3, 1e8])
+def test_the_mixture_and_the_solver_agree_far_out_on_normal_simple_returns(level):
+    model = perp.ruin(**NORMAL_RETURNS)
+    result = perp.tail_probability(model, level, "mixture", samples=20_000, rng=1)
+    assert_agrees(result, perp.tail_probability(model, level, "solver").estimate)
+
+
+@pytest.mark.parametrize("method", ["auto", "mixture"])
+def test_no_capital_is_safer_than_the_chance_of_a_wipe_out(method):
+    chance = 30 * NORMAL_RETURNS["returns"].cdf(-1)
+    with pytest.raises(perp.PerpError, match=f"no capital is this safe.*{chance:.2g}"):
+        perp.quantile(perp.ruin(**NORMAL_RETURNS, horizon=30), 0.9 * chance, method, rng=1)
+
+
+def test_a_shortfall_is_right_or_flagged_where_the_guide_is_far_too_low():
+    # Round this cycle, which has almost no drift, -D / 31.7 is beta-prime(2240, 9.25).
+    shapes = [2240, 4352, 3264, 1888, 2880, 2240]
+    states = [
+        {"discount": stats.betaprime(a, b + 9.25), "reward": -31.7} for a, b in pairwise(shapes)
+    ]
+    model = perp.perpetuity(states=states, transition=np.roll(np.eye(5), 1, axis=1), start=5)
+    found = perp.quantile(model, 4.9e-8, "mixture", seconds=0.5, rng=1)
+    error = found.expected_shortfall + 1928.0202891560175
+    assert not found.reliable or abs(error) < 4 * found.shortfall_std_error

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from perp import solver
-from perp.api.budget import Budget, Interrupted, Progress, Seed, part, seed_sequence
+from perp.api.budget import DEFAULT_CAP, Budget, Interrupted, Progress, Seed, part, seed_sequence
 from perp.api.index import has_mean, tail_index
 from perp.api.tail import require_model, rough_tail
 from perp.api.uncertain import SOLVER_ERROR, FitError, flag
@@ -22,6 +22,7 @@ from perp.reading import values
 from perp.result import Quantile
 
 _ROUNDING = 1e-16
+_ANY_CAPITAL = 1e100  # only a wipe-out exhausts it
 
 
 def quantile(
@@ -83,6 +84,7 @@ def quantile(
     budget, seed = Budget.of(samples, seconds, rel_error, jobs), seed_sequence(rng)
 
     report = part(progress, 0, 1 + flag(uncertainty))
+    _require_finite(model, probability, seed)
     result = _quantile(model, probability, method, budget, seed, report, rel_error or 0)
     notes = list(diagnose(model))
     if not has_mean(model):
@@ -102,6 +104,21 @@ def quantile(
     if progress:
         progress(1.0)
     return result
+
+
+def _require_finite(model: Model, probability: float, seed: np.random.SeedSequence) -> None:
+    """A wipe-out within the horizon ruins any capital, so no level has a smaller chance."""
+    most = max(step.wipeout for step in model.chain.steps)
+    if model.horizon is None or probability > most * (model.horizon.mean + 1):
+        return
+    budget = Budget(rel_error=SOLVER_ERROR, seconds=DEFAULT_CAP)
+    chance = rough_tail(model, _ANY_CAPITAL, "auto", budget, seed).estimate
+    if probability <= chance:
+        raise PerpError(
+            f"no capital is this safe: a return of -100% or worse comes within the horizon with a "
+            f"chance of {chance:.2g}. A law for `log_returns` avoids that.",
+            "probability",
+        )
 
 
 def _quantile(

@@ -102,12 +102,20 @@ class Draw(Measure):
             terms = np.log(self.mass[:, None] * WEIGHTS) - power * np.log(self.values[GROWTH])
         return np.exp(terms - logsumexp(terms)).sum(axis=1)
 
-    def tilted(self, power: float) -> Draw:
-        """The law reweighted by A**power. Given A, the rest keeps its law (3.1, step 3)."""
+    def tilted(self, power: float, beyond: float = 0.0) -> Draw:
+        """The law reweighted by A**power. Given A, the rest keeps its law (3.1, step 3).
+
+        The share `beyond` of that law lies past the table's largest A, and is put there.
+        """
         draw = self.take(self.tilted_mass(power) > 1e-19)
         draw = draw.split(np.ceil(np.clip(power * draw.log_widths() / 0.25, 1, 64)).astype(int))
         values = draw.values
         if draw.varies[GROWTH]:
             at = invert((values[GROWTH] / values[GROWTH, :, :1]) ** -power, NODES)
             values = np.stack([evaluate(column, at) for column in values])
-        return replace(draw, mass=draw.tilted_mass(power), values=values)
+        mass = draw.tilted_mass(power)
+        if beyond:
+            last = self.nodes[1][:, self.nodes[1][GROWTH].argmin()]
+            mass = np.append((1 - beyond) * mass, beyond)
+            values = np.hstack([values, np.broadcast_to(last[:, None, None], (3, 1, ORDER))])
+        return replace(draw, mass=mass, values=values)

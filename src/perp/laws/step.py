@@ -19,6 +19,8 @@ from perp.laws.measure import mean_and_variance
 from perp.laws.tabulate import tabulate
 from perp.laws.tails import quietly
 
+_TABLE_NOISE = 1e-8  # the relative error of a moment that a table's own rounding can explain
+
 
 @dataclass(frozen=True)
 class Part:
@@ -81,6 +83,17 @@ class Step:
             return self.discount_law.log_moment(power)
         return float(self.family.log_moment(power)), float(self.family.slope(power))
 
+    def beyond_table(self, power: float) -> float:
+        """The share of E A**power that comes from discounts too rare for the samplers' table.
+
+        It is large if `power` is just under the index of A's own tail. A tilted table that spread
+        it over the other discounts would be biased by that much at every step.
+        """
+        if self.discount.discrete:
+            return 0.0
+        share = -float(np.expm1(self.discount.log_moment(power)[0] - self.log_moment(power)[0]))
+        return share if share > _TABLE_NOISE else 0.0
+
     def tilted(self, power: float) -> tuple[Draw, ...]:
         """The draws under the law reweighted by A**power."""
         if power not in self._tilts:
@@ -89,7 +102,7 @@ class Step:
                 tilted = self.family.tilted(power)
                 first = tabulate(_continuous(self.groups[self.lead], tilted, SHALLOW, self.advance))
             elif np.isfinite(first.bounds[GROWTH, 0]):
-                first = first.tilted(power)
+                first = first.tilted(power, self.beyond_table(power))
             self._tilts[power] = (*self.draws[: self.lead], first, *self.draws[self.lead + 1 :])
         return self._tilts[power]
 

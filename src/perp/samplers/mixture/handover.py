@@ -39,7 +39,8 @@ def least_handover(chain: Chain) -> float:
         if discount.bounds[GROWTH, 0] < np.inf:  # a discount that is always 0 has no tilt
             growths = discount.values[GROWTH, :, 0]
             order = np.argsort(growths)
-            below = np.cumsum(discount.tilted_mass(tilt.power)[order])
+            beyond = step.beyond_table(tilt.power)
+            below = beyond + (1 - beyond) * np.cumsum(discount.tilted_mass(tilt.power)[order])
             gap = max(gap, scale / float(growths[order[np.searchsorted(below, _RARE_LEAP)]]))
         for weights, columns in (draw.nodes for draw in step.draws):
             # A lone reward that covers the whole gap must not add to the second moment.

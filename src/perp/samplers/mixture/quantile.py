@@ -33,6 +33,7 @@ _RESOLUTION = 1e-12  # the relative width of a bracket that has closed on a jump
 _NEAR_ZERO = 1e-140  # the same beside 0, as a share of a typical D
 _TABLE_ERROR = 1e-9  # relative, of the laws' values
 _KINKED = 0.7  # slopes on the two sides that differ by this share are not one line's
+_WIDEST = 100.0  # an interval this many times its nearer end has no meaningful middle
 _EMPTY = 2048  # replicates without a hit that show a gap to be out of reach
 
 
@@ -177,6 +178,8 @@ class Search:
     ) -> Located:
         slack = 2 * _TABLE_ERROR * abs(place)
         low, high = sorted((self.sign * (low - slack), self.sign * (high + slack)))
+        if high - low > _WIDEST * (min(abs(low), abs(high)) + self.steering.guide.equation.scale):
+            doubts = [*doubts, "The tail is too flat here for this budget to place the quantile."]
         return Located(self.sign * place + 0.0, low, high, self.sign * start, miss, doubts)
 
 

@@ -115,10 +115,11 @@ def _shortfall(
         if bands is None:
             continue
         size = math.exp(min(np.logaddexp.reduce(bands.log_parts) - math.log(probability), 700))
-        if size <= _IMMATERIAL * abs(value):
-            errors.append(size)
-            continue
         mean, error, more = _integral(sampler, bands, effort, len(parts) - done)
+        # Where the drift is slight the guide can be far too low. The run at the quantile shows it.
+        known = math.log(target) - bands.logs[0] if found.miss < 1 else 0.0
+        if size * max(mean, math.exp(min(known, 700)), 1) <= _IMMATERIAL * abs(value):
+            error, more = max(error, 1), []
         value += sign * size * mean
         continued = bands.shares[-1] * (bands.spans[-1] == 0 and bands.steering.handover == np.inf)
         errors += [size * error, size * mean * continued * _POWER_DOUBT]
