@@ -24,8 +24,9 @@ _MOST_PIECES = 8000  # in one round
 
 def tabulate(curve: Curve) -> Draw:
     middle = np.hstack([curve.at(upper, np.array([0.25, 0.5])) for upper in (False, True)])
-    # Growth is positive, so its error is judged in relative terms. The others may pass through 0.
-    scale = np.nan_to_num(np.abs(middle).max(axis=1), posinf=0.0) * (np.arange(3) != GROWTH)
+    # A column of one sign, such as growth, keeps its digits near 0. The others pass through it.
+    scale = np.nan_to_num(np.abs(middle).max(axis=1), posinf=0.0)
+    scale[[column for column, how in curve.straightening.items() if how.sign]] = 0
     with np.errstate(all="ignore"):
         halves = [_pieces(curve, upper, scale) for upper in (False, True)]
     mass, values = (np.hstack(part) for part in zip(*halves, strict=True))

@@ -90,3 +90,19 @@ def test_spending_the_returns_of_a_fixed_capital_never_ruins_a_larger_one():
     model = perp.ruin(returns=returns, outflow=2 * returns)
     assert perp.tail_index(model) == math.inf
     assert [r.estimate for r in perp.tail_probability(model, [1.9, 2.1])] == [1, 0]
+
+
+def test_a_path_that_has_crossed_is_indifferent_to_the_rest_of_its_step():
+    # B + A·D', where A is 0 or 1 and B is exponential, is exponential with mean 2.
+    model = perp.perpetuity(discount={"values": [0, 1]}, reward=stats.expon(), timing="start")
+    assert_agrees(run(model, 0.5), math.exp(-0.25))
+    # B + max(0, C), where C is -1 or 1.
+    model = perp.perpetuity(discount=1, reward=stats.expon(), floor={"values": [-1, 1]}, horizon=1)
+    assert_agrees(run(model, 5), (math.exp(-5) + math.exp(-4)) / 2)
+
+
+def test_a_sum_that_piles_up_at_zero_keeps_its_digits_there():
+    # A beta(a, b) discount and a gamma(b) reward give a gamma(a) sum.
+    model = perp.perpetuity(discount=stats.beta(0.128, 0.0645), reward=stats.gamma(0.0645))
+    result = perp.tail_probability(model, 2e-35, "mixture", samples=200_000, rng=1)
+    assert abs(1 - result.estimate - stats.gamma.cdf(2e-35, 0.128)) < 4 * result.std_error < 4e-7

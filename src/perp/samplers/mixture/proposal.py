@@ -19,7 +19,7 @@ import numpy as np
 
 from perp.arrays import Floats, Ints, one_thread
 from perp.kernel.backward import Rules
-from perp.kernel.curves import TINY, logs_at
+from perp.kernel.curves import FARTHEST, TINY, logs_at
 from perp.kernel.grouping import best_worths, group_starts, mean_worths
 from perp.kernel.steer import Choice, Proposal
 from perp.kernel.urns import alias_tables, bits_for, pack
@@ -85,8 +85,9 @@ def make_proposal(guide: Guide) -> Proposal:
 def row_gaps(guide: Guide, term: int, state: int, table: int) -> Floats:
     """Each row's two ends and its middle, as `[(start, middle, end), row]`."""
     unit, edges = guide.equation.unit, guide.edges[term, state, table]
-    # The first row reaches back to the end of the curve. The last has no end of its own.
-    start = np.append(guide.equation.ends[0], edges[1:])
+    # The first row also takes the paths that an earlier draw of the step has settled, to which all
+    # values are alike. The last has no end of its own.
+    start = np.append(-FARTHEST, edges[1:])
     end = np.maximum(np.nextafter(np.append(edges[1:], edges[-1]), -np.inf), start)
     geometric = np.sqrt(np.abs(start) + unit) * np.sqrt(np.abs(end) + unit) - unit
     one_sign = (start >= 0) | (end <= 0)
