@@ -61,7 +61,6 @@ class Sampler(ABC):
     method: ClassVar[str]
     needs_root: ClassVar[bool] = True
     takes_horizon: ClassVar[bool] = False
-    step_seconds: ClassVar[float] = 5e-9  # roughly; it only decides when a block is given up
     first_block: ClassVar[int] = MAX_BLOCK  # a run to a precision starts with so few, and grows
     max_work = MAX_WORK
 
@@ -94,6 +93,11 @@ class Sampler(ABC):
 
     def run(self, count: int, seed: np.random.SeedSequence) -> Tally:
         return self.simulate(count, generators(seed))
+
+    @property
+    def step_seconds(self) -> float:
+        """Roughly. Work is counted by it, not timed, so that a seed always gives one outcome."""
+        return 5e-9
 
     def within(self: AnySampler, seconds: float) -> AnySampler:
         """The same sampler, but it gives up a block that would take about this long."""

@@ -22,6 +22,7 @@ from perp.tally import Tally
 NEAR_ONE = 0.95  # from here on the opposite event is estimated
 LOWER_DEPTH = 30.0  # beyond it, 1 less the probability is all but lost in rounding
 _LEAST_LOG = -680.0  # a starting weight is 1 over the guide, and must leave room to grow
+_TABLE_SECONDS = 1.2e-8
 _FULL_LANES, _LONG_BLOCK = 256, 20_000_000  # paths to keep the lanes busy, if within these steps
 
 
@@ -29,7 +30,6 @@ class Mixture(Sampler):
     method = "mixture"
     needs_root = False
     takes_horizon = True
-    step_seconds = 1e-8
     first_block = 2048  # fewer would say too little about the variance
 
     steering: Steering
@@ -51,6 +51,12 @@ class Mixture(Sampler):
         )
         complement = self.event.complement != (steering.sign == LOWER)
         self.describe(complement=complement, unseen=steering.unseen(math.exp(log)))
+
+    @property
+    def step_seconds(self) -> float:
+        """A step looks up a table for each of its draws, and one for its state."""
+        draws = max(len(step.laws) for step in self.chain.steps)
+        return _TABLE_SECONDS * (draws + (self.chain.size > 1))
 
     def repilot(self) -> None:
         """Forget the block size, which a copy inherits from the gap that it was measured at."""

@@ -24,7 +24,7 @@ from perp.cramer import cramer
 from perp.kernel.curves import FARTHEST
 from perp.kernel.dynamics import Block, dynamics
 from perp.kernel.endings import log_weights, settle
-from perp.kernel.lanes import workspace
+from perp.kernel.lanes import LEAST_ROUND, workspace
 from perp.kernel.steer import TRACE, Proposal, Steered, steer
 from perp.laws.draw import FLOOR
 from perp.models.chain import Chain
@@ -42,6 +42,7 @@ from perp.samplers.mixture.proposal import make_proposal
 
 ROULETTE = 0.05  # g₀
 SURE = 0.003  # the chance of the opposite event at which a path changes sides
+_CHANGE_WORK = 3000  # a change of sides goes through Python, and takes as long as so many steps
 NO_TRACE = np.zeros((0, len(TRACE)))
 
 
@@ -172,14 +173,14 @@ class Steering:
         side, sure_below, scores, direction = self, self._sure_below, paths.score, 1
         if trace.size:
             sure_below = np.minimum(sure_below, -np.finfo(float).tiny)  # record the crossing
-        chosen = np.arange(count if self._never_settles else 0)
+        chosen, work = np.arange(count if self._never_settles else 0), steps
         while True:
             more = steer(
                 side._proposal,
                 paths,
                 sure_below,
                 ROULETTE,
-                max_work - steps,
+                max_work - work,
                 rng,
                 workspace(),
                 trace,
@@ -187,6 +188,7 @@ class Steering:
             if more < 0:
                 return scores, more
             steps += more
+            work += _CHANGE_WORK + more * max(LEAST_ROUND // paths.gap.size, 1)
             if paths.score is not scores:
                 scores[chosen] += direction * paths.score
             if not (self._never_settles and (back := np.flatnonzero(paths.weight)).size):
