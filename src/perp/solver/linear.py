@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from scipy import linalg
 
-from perp.arrays import Floats
+from perp.arrays import Floats, Ints
 from perp.models.chain import stationary_law
+from perp.seasons import Solve, cycle_solver, successors
 
 MOST_DIRECT = 2400  # unknowns up to which the whole system is factorised
 _FEW_STATES = 2  # and states, up to which that pays at any size
 _LAST_RESORT = 5000  # unknowns up to which it is factorised if the iteration fails
 _MOST_ITERATIONS = 150
-
-Solve = Callable[[Floats], Floats]
+_NEGLIGIBLE = 1e-100  # products of smaller entries are subnormal, and very slow
 
 
 class Mixing:
@@ -35,6 +34,8 @@ class Mixing:
 def solver_for(mixing: Mixing, matrices: Floats) -> Solve:
     """A function from sources to solutions, both by state and node."""
     states, size, _ = matrices.shape
+    if (following := successors(mixing.transition)) is not None:
+        return _cyclic(mixing, matrices, following)
     if states <= _FEW_STATES or states * size <= MOST_DIRECT:
         return _direct(mixing, matrices)
     iterative, direct = _iterative(mixing, matrices), cache(lambda: _direct(mixing, matrices))
@@ -56,17 +57,27 @@ def _direct(mixing: Mixing, matrices: Floats) -> Solve:
     system = -as_matrix(mixing, matrices)
     system[np.diag_indices(len(system))] += 1
     solve = _factorised(system)
+    return _refined(mixing, matrices, lambda source: solve(source.ravel()).reshape(source.shape))
 
-    def refined(source: Floats) -> Floats:
-        # A second pass makes up for a shape that is off by many orders.
-        first = solve(source.ravel())
-        return (first + solve(source.ravel() - system @ first)).reshape(source.shape)
 
-    return refined
+def _cyclic(mixing: Mixing, matrices: Floats, following: Ints) -> Solve:
+    blocks = (mixing.outward * mixing.inward[following])[:, :, None] * matrices[following]
+    blocks[np.abs(blocks) < _NEGLIGIBLE] = 0
+    return _refined(mixing, matrices, cycle_solver(following, blocks, _factorised, _NEGLIGIBLE))
+
+
+def _refined(mixing: Mixing, matrices: Floats, solve: Solve) -> Solve:
+    """A second pass makes up for a shape that is off by many orders."""
+
+    def twice(source: Floats) -> Floats:
+        first = solve(source)
+        return first + solve(source - first + mixing((matrices @ first[:, :, None])[:, :, 0]))
+
+    return twice
 
 
 def _factorised(system: Floats) -> Solve:
-    system[np.abs(system) < 1e-100] = 0  # products of such entries are subnormal, and very slow
+    system[np.abs(system) < _NEGLIGIBLE] = 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", linalg.LinAlgWarning)
         factors = linalg.lu_factor(system, check_finite=False)

@@ -15,7 +15,9 @@ from perp.arrays import Floats
 from perp.cramer import cramer
 from perp.kernel.backward import linearised
 from perp.kernel.curves import LOG, NODE, TINY, VALUE, shaped
+from perp.models.chain import Chain
 from perp.samplers.mixture.equation import UPPER, Detail, Equation, Slice
+from perp.seasons import Solve, cycle_solver, successors
 
 _COARSE, _FINE = Detail(nodes=30, strata=40), Detail(nodes=90, strata=128)
 _FOR_MANY_STATES = Detail(nodes=50, strata=64)
@@ -77,8 +79,7 @@ def _solve(equation: Equation, guess: Slice, detail: Detail, cubic: bool) -> Sli
     if equation.chain.undiscounted:
         # Far out, a reward is lost in rounding and only the leak moves. Let it keep the side.
         vectors = vectors + _LEAK * (nodes[0] < -1e8 * equation.scale)
-    transition = equation.chain.transition
-    values = _linear(transition, (1 - _LEAK) * matrices, vectors, guess.before[..., VALUE])
+    values = _linear(equation.chain, (1 - _LEAK) * matrices, vectors, guess.before[..., VALUE])
     before, curves = equation.curve(nodes[0], values, cubic), []
     for (matrices, vectors), at in zip(stages[::-1], nodes[::-1], strict=True):
         values = _times(matrices, values) + vectors
@@ -90,18 +91,29 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[:, :, None])[:, :, 0]
 
 
-def _linear(transition: Floats, matrices: Floats, vectors: Floats, guess: Floats) -> Floats:
+def _linear(chain: Chain, matrices: Floats, vectors: Floats, guess: Floats) -> Floats:
     """Solve φ[x] = Σ_y transition[x, y]·(matrices[y] @ φ[y] + vectors[y])."""
-    states, size = vectors.shape
+    (states, size), transition, own = vectors.shape, chain.transition, chain.recurrent
+    if (following := successors(transition[:own, :own])) is not None:
+        values = np.zeros((states, size))
+        solve = cycle_solver(following, matrices[following], _factorised, TINY)
+        values[:own] = solve(vectors[following])
+        for state in range(own, states):
+            values[state] = transition[state] @ (_times(matrices, values) + vectors)
+        return values.clip(0, 1)
     if states * size <= _DIRECT:
         system = np.einsum("xy,yij->xiyj", -transition, matrices).reshape(states * size, -1)
         system[np.diag_indices(len(system))] += 1
-        # The transpose is dominant by columns, so no rows swap and tiny values keep their digits.
-        factors, swaps, _ = lapack.dgetrf(system.T, overwrite_a=True)
-        values = lapack.dgetrs(factors, swaps, (transition @ vectors).ravel(), trans=1)[0]
+        values = _factorised(system)((transition @ vectors).ravel())
         return values.reshape(states, size).clip(0, 1)
     for _ in range(int(_MOST_PRODUCTS / (states * size * (size + states))) + 50):
         last, guess = guess, np.maximum(transition @ (_times(matrices, guess) + vectors), TINY)
         if np.abs(np.log(guess / last)).max() < 1e-4:
             break
     return guess
+
+
+def _factorised(system: Floats) -> Solve:
+    # The transpose is dominant by columns, so no rows swap and tiny values keep their digits.
+    factors, swaps, _ = lapack.dgetrf(system.T, overwrite_a=True)
+    return lambda source: lapack.dgetrs(factors, swaps, source, trans=1)[0]
