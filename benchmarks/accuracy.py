@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 import perp
 from benchmarks import fit_error, pages
-from benchmarks.calibration import marks
-from benchmarks.calibration.asking import ask_all
-from benchmarks.calibration.questions import FAMILIES, question
+from benchmarks.calibration import general, marks
+from benchmarks.calibration.asking import Answer, ask_all
+from benchmarks.calibration.questions import FAMILIES, Question, question
 from benchmarks.common import Effort, case, table
 from benchmarks.pages import Fields
 from perp.report.study import Study
 
 RESERVED = 1_000_000  # nobody debugs with seeds from here up, so they are a fair test
 SWEEP_SEEDS = 180  # for each family: over 3,000 questions in all
+GENERAL_SEEDS = 400
 SEEDS = 2000
 DATA_SETS = 300
 SIZES = (100, 300, 1000, 3000, 10_000, 30_000)
@@ -72,16 +73,31 @@ def misleading_rows(effort: Effort) -> Iterator[list[object]]:
             yield [f"`{method}`", f"`{name}`, {level:g}", *entries]
 
 
-def calibration(effort: Effort) -> Fields:
-    seeds = range(RESERVED, RESERVED + SWEEP_SEEDS) if effort.share == 1 else range(1)
+def reserved(effort: Effort, count: int) -> range:
+    return range(RESERVED, RESERVED + count) if effort.share == 1 else range(1)
+
+
+def answers_to(questions: Iterable[Question]) -> list[Answer]:
     answers = []
-    for answer in ask_all(
-        (question(family, seed) for seed in seeds for family in FAMILIES), jobs=os.cpu_count() or 1
-    ):
+    for answer in ask_all(questions, jobs=os.cpu_count() or 1):
         answers.append(answer)
         if marks.faults(answer):
             print(marks.describe(answer), end="\n\n", flush=True)
+    return answers
+
+
+def calibration(effort: Effort) -> Fields:
+    seeds = reserved(effort, SWEEP_SEEDS)
+    answers = answers_to(question(family, seed) for seed in seeds for family in FAMILIES)
     return {"calibration": marks.report(answers), "seeds": f"{seeds.start}:{seeds.stop}"}
+
+
+def agreement(effort: Effort) -> Fields:
+    seeds = reserved(effort, GENERAL_SEEDS)
+    answers = answers_to(each for seed in seeds for each in general.questions(seed))
+    columns = ("questions", "crashed", "simulated", "far", "covered", "mixture_unanswered")
+    counts = marks.by_family(answers, columns)
+    return {"agreement": counts, "agreement_seeds": f"{seeds.start}:{seeds.stop}"}
 
 
 def mixture(effort: Effort) -> Fields:
@@ -110,7 +126,7 @@ def uncertainty_rows(seeds: range) -> Iterator[list[object]]:
 
 
 def uncertainty(effort: Effort) -> Fields:
-    seeds = range(RESERVED, RESERVED + DATA_SETS) if effort.share == 1 else range(1)
+    seeds = reserved(effort, DATA_SETS)
     header = ["Estimate", "Level", "Truth", "Covers, %", "Truth below, above, no interval"]
     header += ["Median ends", "Seconds: median, most"]
     rows = table(header, uncertainty_rows(seeds))
@@ -118,4 +134,4 @@ def uncertainty(effort: Effort) -> Fields:
 
 
 if __name__ == "__main__":
-    pages.main("accuracy", [calibration, mixture, misleading, uncertainty])
+    pages.main("accuracy", [calibration, agreement, mixture, misleading, uncertainty])

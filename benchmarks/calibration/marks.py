@@ -25,7 +25,7 @@ COLUMNS = {
     "far": f"Over {MOST_ERRORS} s.e.",
     "covered": "Intervals that cover",
     "unanswered": "`auto` flags or refuses",
-    "mixture_unanswered": "`mixture` does",
+    "mixture_unanswered": "`mixture` flags or refuses",
     "solver_answered": "Solver answers",
     "slow": f"Over {MOST_SECONDS:g} s",
 }
@@ -142,14 +142,17 @@ def marks(answers: Sequence[Answer]) -> list[tuple[str, str, bool]]:
     return [(mark, _entry(counts, key), good) for key, (mark, good) in met.items()]
 
 
-def report(answers: Sequence[Answer]) -> str:
-    """The marks and the counts by family, in Markdown."""
+def by_family(answers: Sequence[Answer], columns: Sequence[str] = tuple(COLUMNS)) -> str:
     groups: dict[str, list[Answer]] = {}
     for answer in answers:
         groups.setdefault(f"`{answer.question.family}`", []).append(answer)
     totals = {name: _total(group) for name, group in sorted(groups.items())}
     totals["All"] = _total(answers)
-    rows = [[name, *(_entry(counts, key) for key in COLUMNS)] for name, counts in totals.items()]
+    rows = [[name, *(_entry(counts, key) for key in columns)] for name, counts in totals.items()]
+    return table(["Family", *map(COLUMNS.__getitem__, columns)], rows)
+
+
+def report(answers: Sequence[Answer]) -> str:
+    """The marks and the counts by family, in Markdown."""
     verdicts = [[mark, found, "yes" if good else "**no**"] for mark, found, good in marks(answers)]
-    tables = table(["Mark", "Found", "Met"], verdicts), table(["Family", *COLUMNS.values()], rows)
-    return "\n\n".join(tables)
+    return f"{table(['Mark', 'Found', 'Met'], verdicts)}\n\n{by_family(answers)}"

@@ -81,3 +81,10 @@ def test_a_shortfall_is_right_or_flagged_where_the_guide_is_far_too_low():
     found = perp.quantile(model, 4.9e-8, "mixture", seconds=0.5, rng=1)
     error = found.expected_shortfall + 1928.0202891560175
     assert not found.reliable or abs(error) < 4 * found.shortfall_std_error
+
+
+def test_a_wipe_out_does_not_blind_the_mixture_to_the_returns_beside_it():
+    model = perp.ruin(returns=stats.norm(0.0313, 0.19), outflow=1, horizon=100)
+    truth = 1 - perp.tail_probability(model, 5, "solver").estimate
+    result = perp.tail_probability(model, 5, "mixture", samples=200_000, rng=1)
+    assert abs(1 - result.estimate - truth) < 4 * result.std_error < 0.01 * truth

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import perp
-from benchmarks.calibration import asking, marks
+from benchmarks.calibration import asking, general, marks
 from benchmarks.calibration.__main__ import main
 from benchmarks.calibration.asking import Answer, Figure
 from benchmarks.calibration.questions import FAMILIES, Question, Truth, question
@@ -25,6 +25,13 @@ QUESTION = Question("by_hand", 0, MODEL, "tail", 1.0, "auto", {"tail": Truth(0.2
 def test_a_question_of_the_slice_is_answered_rightly(family, seed):
     answer = asking.ask(question(family, seed), BUDGET)
     assert set(marks.faults(answer)) <= {"slow"}, marks.describe(answer)
+
+
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_the_mixture_agrees_with_the_solver_on_a_general_model(seed):
+    for each in general.questions(seed):
+        answer = asking.ask(each, BUDGET)
+        assert set(marks.faults(answer)) <= {"slow"}, marks.describe(answer)
 
 
 def test_a_seed_names_one_question_whatever_the_method():

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -22,7 +22,7 @@ from perp.tally import Tally
 
 if TYPE_CHECKING:
     from perp.samplers import Sampler
-    from perp.samplers.mixture.effort import Block
+    from perp.samplers.mixture.effort import Block, Enough
 
 ABANDONED = (
     "A block of paths was given up as too long for the `seconds` allowed. The estimate favours "
@@ -109,7 +109,7 @@ class _Effort:
     def searching(self) -> bool:
         return self.spent < max(_SEARCH_SHARE * self.budget.seconds, _LEAST_SEARCH)
 
-    def trial(self, sampler: Sampler, share: float, enough: Callable[[Tally], bool]) -> Tally:
+    def trial(self, sampler: Sampler, share: float, enough: Enough) -> Tally:
         whole = self.budget
         budget = Budget(
             int(np.clip(share * whole.samples, *_TRIAL_SAMPLES)),
@@ -119,11 +119,13 @@ class _Effort:
         )
         return self._run(Run(budget, enough=enough), sampler, sampler.run)
 
-    def full(self, sampler: Sampler, block: Block, runs_left: int) -> Tally:
+    def full(
+        self, sampler: Sampler, block: Block, runs_left: int, enough: Enough | None = None
+    ) -> Tally:
         seconds = self.budget.seconds
         left = max(seconds - self.spent, (1 - _SEARCH_SHARE) * seconds / 2)
         progress = part(self.progress, self.runs, self.runs + runs_left)
-        run = Run(replace(self.budget, seconds=left / runs_left), progress)
+        run = Run(replace(self.budget, seconds=left / runs_left), progress, enough=enough)
         self.runs += 1
         try:
             if not self.interrupted:

@@ -106,3 +106,15 @@ def test_a_sum_that_piles_up_at_zero_keeps_its_digits_there():
     model = perp.perpetuity(discount=stats.beta(0.128, 0.0645), reward=stats.gamma(0.0645))
     result = perp.tail_probability(model, 2e-35, "mixture", samples=200_000, rng=1)
     assert abs(1 - result.estimate - stats.gamma.cdf(2e-35, 0.128)) < 4 * result.std_error < 4e-7
+
+
+def test_a_shortfall_beyond_the_last_atom_that_matters():
+    # Nine times in ten the sum is 5. Otherwise it is lognormal, and above 5 with a chance of 1e-58.
+    model = perp.perpetuity(
+        states=[{"discount": 1, "reward": 5}, {"discount": stats.lognorm(0.1), "reward": 1}],
+        transition=[[0.9, 0.1], [0.9, 0.1]],
+        horizon=1,
+    )
+    result = perp.quantile(model, 1e-7, "mixture", samples=10**6, rng=1)
+    assert result.reliable
+    assert abs(result.expected_shortfall - 5) < 4 * result.shortfall_std_error < 1e-3

@@ -15,13 +15,16 @@ from perp.samplers.mixture.steering import Steering
 from perp.tally import Tally
 
 Block = Callable[[int, np.random.SeedSequence], Tally]
+Enough = Callable[[Tally], bool]
 
 
 class Effort(Protocol):
-    def trial(self, sampler: Mixture, share: float, enough: Callable[[Tally], bool]) -> Tally:
+    def trial(self, sampler: Mixture, share: float, enough: Enough) -> Tally:
         """A short run, at most `share` as long as a full one, that stops once it has `enough`."""
 
-    def full(self, sampler: Mixture, block: Block, runs_left: int) -> Tally:
+    def full(
+        self, sampler: Mixture, block: Block, runs_left: int, enough: Enough | None = None
+    ) -> Tally:
         """A run to the precision asked for, in an equal share of the time that is left."""
 
     @property

@@ -80,7 +80,8 @@ def _solve(equation: Equation, guess: Slice, detail: Detail, cubic: bool) -> Sli
         # Far out, a reward is lost in rounding and only the leak moves. Let it keep the side.
         vectors = vectors + _LEAK * (nodes[0] < -1e8 * equation.scale)
     values = _linear(equation.chain, (1 - _LEAK) * matrices, vectors, guess.before[..., VALUE])
-    before, curves = equation.curve(nodes[0], values, cubic), []
+    before = equation.curve(nodes[0], values, cubic)
+    curves: list[Floats] = []
     for (matrices, vectors), at in zip(stages[::-1], nodes[::-1], strict=True):
         values = _times(matrices, values) + vectors
         curves.insert(0, equation.curve(at, values, cubic))

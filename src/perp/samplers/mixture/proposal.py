@@ -24,7 +24,7 @@ from perp.kernel.grouping import best_worths, group_starts, mean_worths
 from perp.kernel.steer import Choice, Proposal
 from perp.kernel.urns import alias_tables, bits_for, pack
 from perp.samplers.mixture.guide import Guide, Layer
-from perp.samplers.mixture.strata import Summary
+from perp.samplers.mixture.strata import Summary, kept_apart
 
 DEFENCE = 1e-5  # the share of each choice that is left to the nominal law
 CORNER = 0.01  # the weight of a group's best value in its mean square, from each end of a row
@@ -131,7 +131,9 @@ def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int
         mean = np.maximum(mean, CORNER * (best @ summary.mass))[:, None]
         typicals.append(typical / mean)
         bests.append(best / mean)
-    return np.sort(group_starts(summary.mass, np.vstack(typicals), np.vstack(bests), CORNER, count))
+    forced = np.flatnonzero(kept_apart(summary.boxes[:, 1].T))[: count // 2]
+    worths, free = (np.vstack(typicals), np.vstack(bests)), count + 1 - len(forced)
+    return np.union1d(group_starts(summary.mass, *worths, CORNER, free), forced)
 
 
 def _choice(masses: Floats, weights: Floats) -> Choice:

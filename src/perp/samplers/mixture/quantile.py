@@ -154,8 +154,7 @@ class Search:
                     "the quantile is beyond the range of floating point.", "probability"
                 )
             doubt = "Time ran out before the quantile was bracketed. Allow more `seconds`."
-            places = guess, self._aim(0.5), self._aim(-0.5)
-            return self._located(*places, guess, 0.5, [doubt])
+            return self._located(guess, self._aim(0.5), self._aim(-0.5), guess, 0.5, [doubt])
         middle = low.place / 2 + high.place / 2
         if not unclear:
             # From the greater gap the shortfall is out by no more than the bracket's width.

@@ -16,6 +16,7 @@ from perp.arrays import Floats
 from perp.cramer import cramer
 from perp.errors import PerpError
 from perp.kernel.bits import generators
+from perp.kernel.curves import TINY
 from perp.models.model import Model
 from perp.result import Quantile, mean_and_error
 from perp.samplers.base import Choices
@@ -33,7 +34,8 @@ _PURE_POWER = 20.0  # e-folds of the gap past the handover, from which the tail 
 _LAST_GAP = 1e250  # the laws' tables end not far beyond
 _BAND = 0.04  # the fall of the guide's log across one band of levels
 _POWER_DOUBT = 0.1  # the relative error of that continuation, without Theorem 1 to vouch for it
-_IMMATERIAL = 1e-6  # a share of the shortfall that needs no diagnostics
+_IMMATERIAL = 1e-5  # a share of the shortfall that needs no diagnostics
+_UNSEEN_HITS = 10  # a run that expects so many sees none once in 20,000 times
 
 
 class _Unplaced(Mixture):
@@ -115,11 +117,10 @@ def _shortfall(
         if bands is None:
             continue
         size = math.exp(min(np.logaddexp.reduce(bands.log_parts) - math.log(probability), 700))
-        mean, error, more = _integral(sampler, bands, effort, len(parts) - done)
         # Where the drift is slight the guide can be far too low. The run at the quantile shows it.
-        known = math.log(target) - bands.logs[0] if found.miss < 1 else 0.0
-        if size * max(mean, math.exp(min(known, 700)), 1) <= _IMMATERIAL * abs(value):
-            error, more = max(error, 1), []
+        trust = math.exp(min(bands.logs[0] - math.log(target), 0)) if found.miss < 1 else 1.0
+        slight = trust * _IMMATERIAL * abs(value) / max(size, TINY)
+        mean, error, more = _integral(sampler, bands, effort, len(parts) - done, slight)
         value += sign * size * mean
         continued = bands.shares[-1] * (bands.spans[-1] == 0 and bands.steering.handover == np.inf)
         errors += [size * error, size * mean * continued * _POWER_DOUBT]
@@ -162,8 +163,8 @@ def _bands(model: Model, steering: Steering, start: float, end: float) -> Bands 
     first, last = steering.logs(np.array([start, end]))
     logs = np.linspace(first, last, int(np.clip((first - last) / _BAND, 50, 4000)))
     terminal = steering.guide.equation.terminal
-    gaps = np.append(steering.gaps(logs), [start, end, terminal]).clip(*sorted((start, end)))
-    gaps = np.unique(gaps)[:: int(steering.sign)]
+    gaps = np.append(steering.gaps(logs), [start, end, terminal])
+    gaps = np.unique(gaps.clip(min(start, end), max(start, end)))[:: int(steering.sign)]
     levels = np.array([model.level_of(gap) for gap in gaps.tolist()])
     spans = np.diff(levels)
     kept = np.flatnonzero(spans)
@@ -175,9 +176,12 @@ def _bands(model: Model, steering: Steering, start: float, end: float) -> Bands 
 
 
 def _integral(
-    sampler: Mixture, bands: Bands, effort: Effort, runs_left: int
+    sampler: Mixture, bands: Bands, effort: Effort, runs_left: int, slight: float
 ) -> tuple[float, float, list[str]]:
-    """The integral of the tail over the bands, as a share of the guide's, its error, and doubts."""
+    """The integral of the tail over the bands, as a share of the guide's, its error, and doubts.
+
+    A share that is surely under `slight`, as beyond the last atom of a law, needs no precision.
+    """
     model, below = sampler.model, np.cumsum(bands.shares)
     centre = model.gap_of(bands.levels[np.searchsorted(below, 0.5)])
     sampler = moved(sampler, bands.steering, centre)
@@ -190,6 +194,12 @@ def _integral(
         gaps = model.gap_of(bands.levels[band] + bands.spans[band] * place)
         return Tally.of(*sampler.scores(gaps, -bands.logs[band], generators(seed)))
 
-    tally = effort.full(sampler, block, runs_left)
+    def most(tally: Tally) -> float:
+        mean, error = map(tally.unscaled, mean_and_error(tally))
+        return mean + 4 * error + _UNSEEN_HITS / tally.count
+
+    tally = effort.full(sampler, block, runs_left, lambda tally: most(tally) <= slight)
     mean, error = map(tally.unscaled, mean_and_error(tally)) if tally.count else (math.nan,) * 2
+    if tally.count and most(tally) <= slight:
+        return mean, most(tally) - mean, []
     return mean, error, result_of(sampler, tally).warnings

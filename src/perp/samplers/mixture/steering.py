@@ -195,7 +195,8 @@ class Steering:
                 return scores, steps
             side, direction = (self._opposite, -1) if side is self else (self, 1)
             chosen, sure_below, trace = chosen[back], side._sure_below, NO_TRACE
-            paths = Steered(paths.gap[back], paths.state[back], paths.weight[back], 0.0 * back)
+            nothing = np.zeros(back.size)
+            paths = Steered(paths.gap[back], paths.state[back], paths.weight[back], nothing)
 
     def _end_at_once(self, paths: Steered) -> None:
         """Settle the share of the weight for which the sum has no terms at all."""

@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from perp.arrays import Floats, Ints
+from perp.arrays import Floats, Ints, Mask
 from perp.kernel.curves import MARGIN
 from perp.kernel.dynamics import padded
 from perp.laws.draw import FLOOR, GROWTH, LARGEST, NEUTRAL, REWARD, Draw
@@ -71,8 +71,7 @@ class Strata:
         pieces = len(self.draw.mass)
         if pieces <= count:
             return np.arange(pieces)
-        wild = (self._most[GROWTH] > _WILD) + 2 * (self._most[REWARD] > _WILD)
-        first = np.append(True, np.diff(wild) != 0)
+        first = kept_apart(self._most)
         if self._cuts is not None:
             first[self._cuts[:count]] = True
         else:
@@ -95,7 +94,7 @@ class Strata:
         points = np.empty((len(starts), 2, 4))
         points[:, :, 0], points[:, :, 1:] = mass[:, None] * [1, 0], least.T[:, None]
         scores = nodes = None
-        for column in np.flatnonzero((least != most).any(axis=1)):
+        for column in np.flatnonzero((least != most).any(axis=1)).tolist():
             low, high, values = (
                 _straight(column, each[column]) for each in (least, most, self._values)
             )
@@ -125,6 +124,12 @@ class Strata:
         order = np.argsort(values)
         below = np.cumsum(self.draw.mass[tame[order]])
         return values[order[np.searchsorted(below, np.multiply(chances, below[-1]))]]
+
+
+def kept_apart(greatest: Floats) -> Mask:
+    """Where a new run must start, since a mean over finite and infinite values says nothing."""
+    wild = (greatest[GROWTH] > _WILD) + 2 * (greatest[REWARD] > _WILD)
+    return np.append(True, np.diff(wild) != 0)
 
 
 @lru_cache(maxsize=8)
