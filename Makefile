@@ -63,4 +63,5 @@ $(BIN)/python:
 # .venv/.NAME records that the extra NAME of pyproject.toml is installed.
 $(VENV)/.%: pyproject.toml requirements.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -c requirements.txt -e ".$(if $(filter-out run,$*),[$*])"
+	$(BIN)/python -m compileall -q src  # as a wheel's install does; an editable one leaves it
 	touch $@

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -13,6 +14,7 @@ import perp
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 ROUNDS = 3  # the fewest whose median ignores one slow round, such as the first
+LEAST_SECONDS = 1.5  # quick things are noisy, so they get more rounds, for this long
 
 
 @cache
@@ -40,7 +42,10 @@ class Effort:
 
     def medians(self, *measures: Callable[[], float]) -> list[float]:
         """Each measure's median over rounds that take turns, so that a slow spell hits them all."""
-        rounds = [[measure() for measure in measures] for _ in range(self.rounds)]
+        rounds: list[list[float]] = []
+        until = time.perf_counter() + self.share * LEAST_SECONDS
+        while len(rounds) < self.rounds or time.perf_counter() < until:
+            rounds.append([measure() for measure in measures])
         return [median(column) for column in zip(*rounds, strict=True)]
 
     def ratio(self, top: Callable[[], float], bottom: Callable[[], float]) -> float:

@@ -53,14 +53,14 @@ class Cramer:
 
     def _scaled(self, power: float) -> tuple[Floats, float]:
         """Q over its largest moment, and the log of that moment."""
-        logs = np.array([step.log_moment(power)[0] for step in self._steps])
+        logs = np.array([step.log_moment(power) for step in self._steps])
         top = float(logs.max())
         return (self._matrix * np.exp(logs - top) if np.isfinite(top) else self._matrix), top
 
     def psi(self, power: float) -> float:
+        if len(self._steps) == 1:
+            return self._steps[0].log_moment(power)
         matrix, top = self._scaled(power)
-        if len(matrix) == 1:
-            return top
         with one_thread():
             radius = np.linalg.eigvals(matrix).real.max()
         return top + float(np.log(radius)) if radius > 0 else -np.inf
@@ -70,7 +70,7 @@ class Cramer:
         matrix, top = self._scaled(power)
         (radius, right), (_, left) = _perron(matrix), _perron(matrix.T)
         psi = top + np.log(radius)
-        logs, slopes = np.array([step.log_moment(power) for step in chain.steps]).T
+        logs, slopes = np.array([(s.log_moment(power), s.slope(power)) for s in chain.steps]).T
         kernel = chain.transition * np.exp(np.minimum(logs - psi, 700))
         right = np.append(right / right[right > 0].min(), np.zeros(chain.size - size))
         for state in range(size, chain.size):
@@ -201,6 +201,8 @@ class Cramer:
 
 
 def _perron(matrix: Floats) -> tuple[float, Floats]:
+    if len(matrix) == 1:
+        return float(matrix[0, 0]), np.ones(1)
     with one_thread():
         roots, vectors = np.linalg.eig(matrix)
     best = np.argmax(roots.real)

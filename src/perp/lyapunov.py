@@ -44,7 +44,7 @@ def lyapunov(cramer: Cramer, tilt: Tilt, gap: float, delta: float) -> Lyapunov:
     power = 2 * root - rho
 
     b1 = max(_curvature(cramer, zeta, root) for zeta in np.linspace(0, root, 17)) / 2
-    moments = np.exp([step.log_moment(root)[0] for step in chain.steps])
+    moments = np.exp([step.log_moment(root) for step in chain.steps])
     rewards = max(_reward_moment(step, root, unit) for step in chain.steps)
     b2 = max(rewards, 1) * float(np.sum(chain.transition * moments, axis=1).max())
     big_b2 = max((b2 / (0.45 * mu)) ** (1 / root), 1)

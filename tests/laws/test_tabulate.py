@@ -101,7 +101,8 @@ def test_the_highest_finite_moment_is_read_from_the_tail(law, limit):
 def test_the_numerical_tilt_matches_the_closed_form(given):
     step = perp.perpetuity(reward=1, **given).steps[0]
     assert step.groups[0][GROWTH].family is not None
-    assert step.draws[0].log_moment(1.7) == pytest.approx(step.log_moment(1.7), abs=1e-10)
+    exact = step.log_moment(1.7), step.slope(1.7)
+    assert step.draws[0].log_moment(1.7) == pytest.approx(exact, abs=1e-10)
     for power in (-1.0, 0.5):
         assert step.draws[0].tilted(1.7).log_moment(power) == pytest.approx(
             step.tilted(1.7)[0].log_moment(power), abs=1e-7

@@ -149,7 +149,7 @@ def test_a_mixture_has_the_moments_of_its_parts():
     parts = [stats.Normal(mu=0.08, sigma=0.1), stats.Normal(mu=-0.1, sigma=0.25)]
     model = perp.ruin(log_returns=stats.Mixture(parts, weights=[0.8, 0.2]), outflow=1)
     moment = 0.8 * math.exp(-0.08 * 3 + 0.3**2 / 2) + 0.2 * math.exp(0.1 * 3 + 0.75**2 / 2)
-    assert model.steps[0].log_moment(3)[0] == pytest.approx(math.log(moment), rel=1e-8)
+    assert model.steps[0].log_moment(3) == pytest.approx(math.log(moment), rel=1e-8)
 
 
 @pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="SciPy has discrete ones from 1.16")

@@ -50,7 +50,8 @@ def best_worths(knots: Floats, rules: Rules, gaps: Floats, boxes: Floats) -> Flo
         hint, end = 0, side if gaps[row] < 0 else 1 - side
         for s in range(len(boxes)):
             gap = gaps[row] * boxes[s, end, GROWTH - 1] - boxes[s, side, REWARD - 1]
-            found[row, s], hint = worth(knots, rules, gap, boxes[s, side, FLOOR - 1], hint, 0.0)
+            # A bound is all that is needed, so the node before the gap will do.
+            found[row, s], hint = worth(knots, rules, gap, boxes[s, side, FLOOR - 1], hint, 1.0)
     return found
 
 

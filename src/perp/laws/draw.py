@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp
 
 from perp.arrays import Floats, Ints, Mask
 from perp.laws.measure import FLOOR, GROWTH, LARGEST, NEUTRAL, REWARD, Measure
@@ -100,7 +99,8 @@ class Draw(Measure):
         """Each piece's probability under the law reweighted by A**power."""
         with np.errstate(divide="ignore"):
             terms = np.log(self.mass[:, None] * WEIGHTS) - power * np.log(self.values[GROWTH])
-        return np.exp(terms - logsumexp(terms)).sum(axis=1)
+        mass = np.exp(terms - terms.max()).sum(axis=1)
+        return mass / mass.sum()
 
     def tilted(self, power: float, beyond: float = 0.0) -> Draw:
         """The law reweighted by A**power. Given A, the rest keeps its law (3.1, step 3).

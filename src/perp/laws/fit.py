@@ -169,7 +169,10 @@ class _Half:
         # Slopes of log p against the size, from the deepest up; four marks make a halving.
         marks = depths[np.maximum(unclipped - 1, 0), None] * 0.5 ** (np.arange(17) / 4)
         sizes = self._sizes(np.maximum(marks, 1))
-        return self._limit(0, marks[0], sizes[0, 0]), self._limit(1, marks[1], sizes[1, 1])
+        of_discount = self._limit(0, marks[0], sizes[0, 0])
+        if np.ptp(sizes[1] - sizes[0]) < 1e-12 and unclipped[0] == unclipped[1]:
+            return of_discount, of_discount  # the term is a constant times the discount
+        return of_discount, self._limit(1, marks[1], sizes[1, 1])
 
     def _limit(self, which: int, marks: Floats, sizes: Floats) -> float:
         rise = -np.diff(sizes)

@@ -30,6 +30,8 @@ _TO_MONOMIALS = np.linalg.inv(np.vander(NODES, increasing=True)).T
 def coefficients(values: Floats) -> Floats:
     """Monomial coefficients of each row. A constant row, even an infinite one, stays exact."""
     first = values[:, :1]
+    if np.all(values == first):
+        return np.hstack([first, np.zeros((len(values), ORDER - 1))])
     with np.errstate(invalid="ignore"):
         change = np.where(values == first, 0.0, values - first)
     # einsum, unlike BLAS, gives the same bits at any thread count.
@@ -41,10 +43,9 @@ def coefficients(values: Floats) -> Floats:
 def evaluate(values: Floats, at: Floats) -> Floats:
     """Each row's interpolant at the same row of `at`."""
     terms = coefficients(values)
-    result = np.zeros(np.broadcast_shapes((len(values), 1), at.shape))
-    for power in reversed(range(ORDER)):
-        result = result * at + terms[:, power, None]
-    return result
+    if not terms[:, 1:].any():
+        return terms[:, :1] + np.zeros(at.shape)
+    return horner(terms.T[:, :, None], at)
 
 
 def horner(terms: Floats, at: Floats) -> Floats:

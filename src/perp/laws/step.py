@@ -77,11 +77,17 @@ class Step:
     def family(self) -> Family | None:
         return self.groups[self.lead][GROWTH].family
 
-    def log_moment(self, power: float) -> tuple[float, float]:
-        """χ(s) = log E[A**s; A > 0] and its derivative, at s = `power`."""
+    def log_moment(self, power: float) -> float:
+        """χ(s) = log E[A**s; A > 0], at s = `power`."""
         if self.family is None or power >= self.discount_law.discount_limit:
-            return self.discount_law.log_moment(power)
-        return float(self.family.log_moment(power)), float(self.family.slope(power))
+            return self.discount_law.log_moment(power)[0]
+        return float(self.family.log_moment(power))
+
+    def slope(self, power: float) -> float:
+        """The derivative of χ."""
+        if self.family is None or power >= self.discount_law.discount_limit:
+            return self.discount_law.log_moment(power)[1]
+        return float(self.family.slope(power))
 
     def beyond_table(self, power: float) -> float:
         """The share of E A**power that comes from discounts too rare for the samplers' table.
@@ -91,7 +97,7 @@ class Step:
         """
         if self.discount.discrete:
             return 0.0
-        share = -float(np.expm1(self.discount.log_moment(power)[0] - self.log_moment(power)[0]))
+        share = -float(np.expm1(self.discount.log_moment(power)[0] - self.log_moment(power)))
         return share if share > _TABLE_NOISE else 0.0
 
     def tilted(self, power: float) -> tuple[Draw, ...]:
@@ -109,7 +115,7 @@ class Step:
     @cached_property
     def mean_log_discount(self) -> float:
         weights, columns = self.discount_law.nodes
-        return -np.inf if np.isinf(columns[GROWTH, weights > 0]).any() else self.log_moment(0)[1]
+        return -np.inf if np.isinf(columns[GROWTH, weights > 0]).any() else self.slope(0)
 
     @cached_property
     def mean_reward(self) -> float:

@@ -17,6 +17,7 @@ from perp.laws.step import Step
 from perp.models.horizon import Horizon
 
 _ROUNDS = 60  # of the search for a fixed point, besides four for each state
+_STEEPEST = np.finfo(float).max
 _SAME = 1e-14  # a relative change that is only rounding
 
 
@@ -41,8 +42,8 @@ class Extreme:
                 inner = draw[REWARD, side] + np.maximum(value, draw[FLOOR, side])
                 growth = np.where(self.sign * inner > 0, *draw[GROWTH])
                 # A discount of 0, or nothing to discount, gives 0 whatever the other factor.
-                value = np.nan_to_num(inner / growth, posinf=np.inf, neginf=-np.inf)
-                slope = np.nan_to_num(slope / growth)
+                value, slope = inner / growth, np.minimum(slope / growth, _STEEPEST)
+                value[np.isnan(value)] = slope[np.isnan(slope)] = 0
         entered = np.where(self.reachable, np.maximum(self.sign * value, -1e308), -np.inf)
         best = entered.argmax(axis=1)
         return value[best], slope[best], best

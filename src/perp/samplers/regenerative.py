@@ -76,6 +76,6 @@ class Regenerative(Sampler):
         steps = sum(self._run(part, self.burn_in, rng)[0] for part in parts)
         log_scale = -power * math.log(max(level, self.bound)) - math.log(self.burn_in)
         if self.observe:
-            log_scale += self.chain.steps[1].log_moment(power)[0]
+            log_scale += self.chain.steps[1].log_moment(power)
         exponent, fraction = divmod(log_scale / math.log(2), 1)
         return Tally.of(scores * 2**fraction, steps, int(exponent))

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import cache
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from perp.arrays import Floats, Ints
 from perp.models.chain import stationary_law
@@ -78,10 +77,8 @@ def _refined(mixing: Mixing, matrices: Floats, solve: Solve) -> Solve:
 
 def _factorised(system: Floats) -> Solve:
     system[np.abs(system) < _NEGLIGIBLE] = 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", linalg.LinAlgWarning)
-        factors = linalg.lu_factor(system, check_finite=False)
-    return lambda source: linalg.lu_solve(factors, source, check_finite=False)
+    factors, swaps, _ = lapack.dgetrf(system)
+    return lambda source: lapack.dgetrs(factors, swaps, source)[0]
 
 
 def _iterative(mixing: Mixing, matrices: Floats) -> Solve:

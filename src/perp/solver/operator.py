@@ -130,10 +130,10 @@ class Operator:
 
     def _deposit(self, row: Ints, interval: Ints, gaps: Floats, weights: Floats) -> None:
         """Add points, by node and segment, as the means of Chebyshev's polynomials."""
-        panel, self.points = (
-            self.target.panel[interval],
-            self.points + gaps.size + _SEGMENT_POINTS * len(row) * (len(gaps) > 1),
-        )
+        if not len(row):
+            return
+        self.points += gaps.size + _SEGMENT_POINTS * len(row) * (len(gaps) > 1)
+        panel = self.target.panel[interval]
         place, logs = self.target.read(panel, gaps)
         term = weights * np.exp(np.clip(logs - self.logs[row], -600, 650)) * (gaps < np.inf)
         if (under := np.flatnonzero(panel == self.target.under)).size:
@@ -240,15 +240,18 @@ def _reaching(curve: Curve, gaps: Floats, spans: Spans, goal: Floats, rule: Rule
         curve.straightening[column].apply(value),
         curve.terms[column].take(piece, axis=1),
     )
-    slopes = terms[1:] * np.arange(1, len(terms))[:, None]
-    at_low, at_high = horner(terms, np.array([low, high]))
-    place = low + (high - low) * np.clip(
-        np.nan_to_num((wanted - at_low) / (at_high - at_low)), 0, 1
-    )
+    at_low, at_middle, at_high = horner(terms, np.array([low, (low + high) / 2, high]))
+    with_slopes = np.zeros((len(terms), 2, len(piece)))
+    with_slopes[:, 0], with_slopes[:-1, 1] = terms, terms[1:] * np.arange(1, len(terms))[:, None]
+    # It starts from the parabola through three places, as a function of the value.
+    share, half = (_ratio(each - at_low, at_high - at_low) for each in (wanted, at_middle))
+    share, half = share.clip(0, 1), half.clip(0.3, 0.7)
+    place = low + (high - low) * (share + (0.5 - half) * share * (1 - share) / (half * (1 - half)))
     active, close = np.arange(len(place)), rule.negligible**0.4  # the next step squares it
     for _ in range(40):
         here = place[active]
-        step = np.nan_to_num((horner(terms, here) - wanted) / horner(slopes, here))
+        value, slope = horner(with_slopes, here)
+        step = _ratio(value - wanted, slope)
         # Halving the way to an end keeps clear of a turning point, where the slope is 0.
         least, most = low[active], high[active]
         moved = here - step
@@ -259,8 +262,15 @@ def _reaching(curve: Curve, gaps: Floats, spans: Spans, goal: Floats, rule: Rule
             break
         if going.mean() < 0.5:
             active, wanted = active[going], wanted[going]
-            terms, slopes = terms.compress(going, axis=1), slopes.compress(going, axis=1)
+            with_slopes = with_slopes.compress(going, axis=2)
     return place
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    """With 0 for 0/0. On short arrays `np.nan_to_num` takes ten times as long."""
+    ratio = above / below
+    ratio[np.isnan(ratio)] = 0
+    return ratio
 
 
 def _bisect(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
@@ -272,4 +282,4 @@ def _bisect(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> 
         before = (value >= 0) == (at_low >= 0)
         low, at_low = np.where(before, middle, low), np.where(before, value, at_low)
         high, at_high = np.where(before, high, middle), np.where(before, at_high, value)
-    return low + (high - low) * np.clip(np.nan_to_num(at_low / (at_low - at_high)), 0, 1)
+    return low + (high - low) * _ratio(at_low, at_low - at_high).clip(0, 1)

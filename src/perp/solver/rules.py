@@ -18,6 +18,7 @@ from perp.solver.mesh import places, to_series
 MOST_ATOMS = 400  # of a draw; beyond that, near neighbours are merged
 MOST_PAIRS = 3000  # of atoms that differ in several columns, and so cannot be merged
 _FARTHEST_STEP = 12.0  # how far a straightened value may move in one span
+_FEW_ATOMS = 3  # so few are not worth searching for repeats
 
 
 class Rule(NamedTuple):
@@ -83,6 +84,8 @@ def atoms_of(law: Curve | Draw, rule: Rule) -> tuple[Floats, Floats]:
     varying = varying_columns(law)
     if isinstance(law, Draw) and len(mass) > MOST_ATOMS and len(varying) == 1:
         return _merged(mass, columns, varying[0], rule)
+    if len(mass) <= _FEW_ATOMS:
+        return mass, columns
     columns, which = np.unique(columns, axis=1, return_inverse=True)
     return np.bincount(which.ravel(), mass).astype(float), columns
 

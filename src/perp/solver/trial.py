@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -172,8 +172,11 @@ class Trial:
 
     def slopes(self, tails: Floats) -> Floats:
         """|dφ/d place| over the shape, at the nodes of tails that are by state, panel and node."""
-        at = places(self.order)
-        series = chebyshev.chebder(tails @ to_series(self.order), axis=-1)
-        along = series @ chebyshev.chebvander(at, self.order - 2).T
-        along += tails * self.shape.rise[-1, ..., None]
-        return np.abs(along)
+        return np.abs(tails @ _to_slopes(self.order) + tails * self.shape.rise[-1, ..., None])
+
+
+@cache
+def _to_slopes(order: int) -> Floats:
+    """The matrix from a polynomial's values at the nodes to its derivative's."""
+    series = chebyshev.chebder(to_series(order), axis=-1)
+    return series @ chebyshev.chebvander(places(order), order - 2).T

@@ -28,7 +28,7 @@ from perp.samplers.mixture.strata import Summary, kept_apart
 
 DEFENCE = 1e-5  # the share of each choice that is left to the nominal law
 CORNER = 0.01  # the weight of a group's best value in its mean square, from each end of a row
-_STRATA_IN_A_GROUP = 6  # on average
+_STRATA_IN_A_GROUP = 4  # on average
 _PROBES = 24  # rows from which the groups are chosen
 _PROBED_LAYERS = 4
 
