@@ -12,7 +12,7 @@ from perp.kernel.backward import FLOOR, GROWTH, MASS, REWARD, Rules, worth
 from perp.kernel.curves import TINY
 from perp.kernel.jit import compiled, inlined
 
-_SLIGHT = 1e-7  # a stratum that adds under this share to a mean is given a bound on its worth
+_SLIGHT = 1e-6  # a stratum that adds under this share to a mean is given a bound on its worth
 
 
 @compiled

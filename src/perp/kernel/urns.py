@@ -104,7 +104,7 @@ def pack(draws: Sequence[Draw], labels: Sequence[Ints] | None = None, groups: in
         order = np.argsort(label, kind="stable")
         rank = np.empty_like(order)
         rank[order] = np.arange(len(label)) - (np.cumsum(sizes) - sizes)[label[order]]
-        bits = np.array([bits_for(size) for size in sizes])
+        bits = np.maximum(np.frexp(sizes - 1)[1], 1).astype(np.int64)  # `bits_for` of each
         starts = np.empty(len(sizes), dtype=np.int64)
         for width in np.unique(bits).tolist():
             alike, members = np.flatnonzero(bits == width), bits[label] == width

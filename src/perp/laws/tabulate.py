@@ -1,7 +1,7 @@
 """Cut a `Curve` into the samplers' table: quintics in the tail probability itself.
 
 A sampler cannot afford a logarithm and an exponential for each draw, so its pieces are many and
-short: an octave of probability at most, cut until each is accurate.
+short: an octave of probability at most, halved until each is accurate.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import numpy as np
 from perp.arrays import Floats
 from perp.laws.curve import Curve
 from perp.laws.draw import Draw
-from perp.laws.measure import FLOOR, GROWTH, LARGEST, REWARD
+from perp.laws.measure import GROWTH, LARGEST
 from perp.laws.polynomials import NODES, ORDER, evaluate
 
 _CHECKS = np.array([1e-4, 0.5, 1 - 1e-4])  # where a piece is compared with the curve
@@ -20,7 +20,6 @@ _TO_CHECKS = evaluate(np.eye(ORDER), _CHECKS)
 _BULK_ERROR, _TAIL_ERROR = 1e-10, 1e-6  # relative; between them, error times mass is held to:
 _WEIGHTED_ERROR = 1e-12
 _MOST_PIECES = 8000  # in one round
-_SPARE, _MOST_PARTS = 1.1, 8  # a piece that fails is cut into a few more parts than it should need
 
 
 def tabulate(curve: Curve) -> Draw:
@@ -41,7 +40,7 @@ def tabulate(curve: Curve) -> Draw:
 def _at(curve: Curve, upper: bool, p: Floats) -> Floats:
     values = curve.at(upper, p)
     values[GROWTH] = np.where(values[GROWTH] > LARGEST / 2, LARGEST, values[GROWTH])
-    for column in (REWARD, FLOOR):
+    for column in curve.terms.keys() - {GROWTH}:
         values[column] = np.clip(values[column], *curve.bounds[column])
     return values
 
@@ -62,7 +61,7 @@ def _pieces(curve: Curve, upper: bool, scale: Floats) -> tuple[Floats, Floats]:
     edges = _edges(curve, upper)
     low, high = edges[1:], edges[:-1]
     masses, kept = [edges[-1:]], [_at(curve, upper, np.full((1, ORDER), edges[-1]))]
-    parent, before = np.arange(len(low)), np.full(len(low), np.inf)
+    before = np.full(len(low), np.inf)
     while low.size:
         mass = high - low
         values = _at(curve, upper, low[:, None] + mass[:, None] * _POINTS)
@@ -72,19 +71,16 @@ def _pieces(curve: Curve, upper: bool, scale: Floats) -> tuple[Floats, Floats]:
             miss = np.einsum("nj,jk->nk", change[:, :ORDER], _TO_CHECKS) - change[:, ORDER:]
             size = np.abs(values[column, :, ORDER:]) + 1e-2 * scale[column]
             error = np.maximum(error, np.where(miss == 0, 0.0, np.abs(miss) / size).max(axis=1))
-        excess = error / np.clip(_WEIGHTED_ERROR / mass, _BULK_ERROR, _TAIL_ERROR)
-        # When cutting helps none of the parts, what is left is the rounding of the law itself.
-        helped = ~((error > before[parent] / 3) & (error < 1e-3))
-        split = ~(excess <= 1) & (np.bincount(parent, helped)[parent] > 0)
-        split &= (mass > 2.0**-30 * high) & (len(low) < _MOST_PIECES)
+        failed = ~(error <= np.clip(_WEIGHTED_ERROR / mass, _BULK_ERROR, _TAIL_ERROR))
+        # When halving helps neither half, what is left is the rounding of the law itself.
+        stalled = (error > before / 3) & (error < 1e-3)
+        stalled &= stalled[np.arange(len(stalled)) - len(stalled) // 2]
+        split = failed & ~stalled & (mass > 2.0**-30 * high) & (len(low) < _MOST_PIECES)
         wild = ~(error < 1e-2)  # such a polynomial could leave the law's range
         values[:, wild] = values[:, wild, ORDER + 1 : ORDER + 2]
         masses.append(mass[~split])
         kept.append(values[:, ~split, :ORDER])
-        # A polynomial's error falls as the width to the power ORDER.
-        parts = np.ceil(np.fmin(_SPARE * excess[split] ** (1 / ORDER), _MOST_PARTS)).astype(int)
-        parent, before = np.repeat(np.arange(len(parts)), parts), error[split]
-        rank = np.arange(len(parent)) - (np.cumsum(parts) - parts)[parent]
-        start, ratio = low[split][parent], (high / low)[split][parent]
-        low, high = (start * ratio ** ((rank + end) / parts[parent]) for end in (0, 1))
+        middle = np.sqrt(low[split]) * np.sqrt(high[split])
+        low, high = np.append(low[split], middle), np.append(middle, high[split])
+        before = np.tile(error[split], 2)
     return np.concatenate(masses), np.hstack(kept)

@@ -52,8 +52,8 @@ class Strata:
             self.draw = draw = draw.take(_order(draw))
             self._weights, self._values = draw.mass[:, None] * WEIGHTS, draw.values
             ends = [evaluate(column, np.array([0.0, 1.0])) for column in draw.values]
-            seen = np.concatenate([draw.values, ends], axis=2)
-            self._least, self._most = seen.min(axis=2), seen.max(axis=2)
+            seen = np.concatenate([draw.values.T, np.transpose(ends)]).transpose(0, 2, 1).copy()
+            self._least, self._most = seen.min(axis=0), seen.max(axis=0)
             self._least[GROWTH] = self._least[GROWTH].clip(1 / LARGEST)
         else:
             columns = draw.nodes[1]
