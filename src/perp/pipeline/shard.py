@@ -20,7 +20,6 @@ from joblib import Parallel, delayed
 
 from perp import samplers
 from perp.api.tail import solved
-from perp.cramer import cramer
 from perp.diagnosis import diagnose
 from perp.kernel.clock import timed
 from perp.models.model import Model
@@ -64,9 +63,7 @@ def run_job(plan_path: Path, job: str, threads: int) -> None:
         threads = min(threads, len(os.sched_getaffinity(0)))
     model = shards[0].cell.source.build()  # a job's shards have one model
     for shard in shards:
-        content = _solve(shard, model) or _simulate(
-            shard, model, folder, threads, plan.checkpoint_seconds
-        )
+        content = _solve(shard, model) or _simulate(shard, folder, threads, plan.checkpoint_seconds)
         save_shard(folder, shard, content)
 
 
@@ -80,8 +77,9 @@ def _solve(shard: Shard, model: Model) -> Content | None:
     return {"result": asdict(result), "setup_seconds": 0.0, "cpu": provenance.cpu(), "streams": []}
 
 
-def _simulate(shard: Shard, model: Model, folder: Path, threads: int, every: float) -> Content:
-    cramer(model.chain)  # shared by all the model's cells, so it is in none's set-up
+def _simulate(shard: Shard, folder: Path, threads: int, every: float) -> Content:
+    # A model keeps its tables, so one that had served another cell would hide this one's set-up.
+    model = shard.cell.source.build()
     sampler, setup_seconds = timed(lambda: sampler_of(shard.cell, model))
     # The pilot that sizes a block also compiles the kernel, before any stream's clock starts.
     block_size = sampler.block_size

@@ -13,7 +13,7 @@ from perp.files import write_whole
 from perp.pipeline import manifest
 from perp.pipeline.job import task_main
 from perp.pipeline.record import read_rows
-from perp.report.figures import FIGURES
+from perp.report.figures import FIGURES, named
 from perp.report.study import OPENING, SUMMARY, Item
 
 Row = dict[str, str]
@@ -96,11 +96,13 @@ def write_summary(
     shown = next((kind for kind in _IMAGES if kind in formats), "pdf")
     main = [Item(*each) for each in figures if FIGURES[each[0]].main][:MOST_FIGURES]
     images = {
-        f"figures/{item.stem}.{shown}": titles.get(item.model or "", item.kind) for item in main
+        f"figures/{item.stem}.{shown}": titles.get(item.model or "") or named(item.kind).TITLE
+        for item in main
     }
 
     lines = ["# What the run found", "", *(f"- {_in_markdown(line)}" for line in found), ""]
-    lines += [*(f"    {what + ':':22}{path}" for what, path in paths.items()), "", _FIGURES_HEADING]
+    lines += ["Where to look:", "", *(f"    {what + ':':22}{path}" for what, path in paths.items())]
+    lines += ["", _FIGURES_HEADING]
     mark = "!" if shown in _IMAGES else ""
     lines += [f"\n{mark}[{_in_markdown(title)}]({path})" for path, title in images.items()]
     write_whole(folder / SUMMARY, "\n".join([*lines, ""]))
