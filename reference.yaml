@@ -1,4 +1,4 @@
-# The committed run, in a little over an hour of core time: `make reference`, or
+# The committed run, in about an hour of core time: `make reference`, or
 #
 #     snakemake --cores 2 --configfile reference.yaml
 #

@@ -26,7 +26,7 @@ def test_every_cell_agrees_with_the_truth_and_outdoes_the_papers_sample_size():
         truth = float(TRUTH[place]["probability"])
         if cell["method"] == "crude":
             assert stats.binomtest(int(cell["hits"]), samples, truth).pvalue > 2 * stats.norm.sf(4)
-        elif cell["method"] != "state_dependent" or float(cell["effective_samples"]) >= 50:
+        else:
             assert abs(float(cell["estimate"]) - truth) < 4 * float(cell["std_error"])
         if printed := published.get((*place, cell["method"])):
             half = printed["cv"] and (float(printed["ci_high"]) - float(printed["ci_low"])) / 2
@@ -35,6 +35,18 @@ def test_every_cell_agrees_with_the_truth_and_outdoes_the_papers_sample_size():
                 if half
                 else 55_000
             )
+
+
+def test_all_importance_sampled_cells_but_one_are_reliable_and_agree_as_their_errors_say():
+    cells = [cell for cell in rows(REFERENCE / "estimates.csv") if cell["method"] != "crude"]
+    flagged = [(c["model"], c["delta"], c["method"]) for c in cells if c["reliable"] != "True"]
+    assert flagged == [("arch_2_0.75", "1e-05", "state_dependent")]
+    truths = [float(TRUTH[c["model"], float(c["delta"])]["probability"]) for c in cells]
+    squares = sum(
+        ((float(cell["estimate"]) - truth) / float(cell["std_error"])) ** 2
+        for cell, truth in zip(cells, truths, strict=True)
+    )
+    assert 0.001 < stats.chi2.cdf(squares, 75) < 0.999
 
 
 def test_its_config_has_the_default_cells_within_the_papers_time():

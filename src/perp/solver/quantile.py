@@ -140,7 +140,7 @@ def _integral(model: Model, solution: Solution, gap: float) -> tuple[float, floa
         rest = tails[-1] * size / (index - 1)
         doubt = 4 * solution.departure + solution.analysis.root_error * power / (index - 1)
         doubt += index * abs(model.asked.shift) / last + bounds[-1] / max(tails[-1], 1e-320)
-        return total + rest, error + float(rest * doubt)
+        return total + float(rest), error + float(rest * doubt)
     # Elsewhere the mesh ends where the tail is negligible, unless it is barely integrable.
     slope = min(float(solution.shape.decay) * power, index)
     rest = (tails[-1] + bounds[-1]) * size / (slope - 1) if slope > 1 else math.inf
