@@ -156,7 +156,7 @@ class Traits:
     complement: bool = False
     binomial: bool = False
     truncation: str = ""  # what cuts paths short, and how to lengthen them
-    unseen: float = 0.0  # about the chance of paths that floating point cannot follow
+    unseen: float = 0.0  # about the chance of paths that cannot be followed
     doubts: tuple[str, ...] = ()  # reasons, known beforehand, not to trust the interval
     notes: tuple[str, ...] = ()
 
@@ -279,8 +279,8 @@ def _doubts(tally: Tally, traits: Traits, mean: float, error: float) -> list[str
         doubts.append(f"Truncation may bias the estimate by {size}: {traits.truncation}.")
     if traits.unseen > MAX_BIAS * tally.unscaled(error):
         doubts.append(
-            "Paths that leave the range of floating point are cut off, and in this heavy tail they "
-            f"may add about {traits.unseen:.1g} to the probability."
+            "Paths that leave the range of floating point, or outlast the table of a random "
+            f"horizon, are cut off. They may add about {traits.unseen:.1g} to the probability."
         )
     if mean > 0 and tally.unscaled(mean) < sys.float_info.min:
         power = math.log10(mean) + tally.exponent * math.log10(2)

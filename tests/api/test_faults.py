@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import perp
-from tests.support import CASES, assert_agrees, case, rows
+from tests.support import CASES, assert_agrees, assert_within_bound, case, rows
 
 
 @pytest.mark.parametrize(
@@ -88,3 +88,38 @@ def test_a_wipe_out_does_not_blind_the_mixture_to_the_returns_beside_it():
     truth = 1 - perp.tail_probability(model, 5, "solver").estimate
     result = perp.tail_probability(model, 5, "mixture", samples=200_000, rng=1)
     assert abs(1 - result.estimate - truth) < 4 * result.std_error < 0.01 * truth
+
+
+def rounds_of_exponential_terms(rounds, stop):
+    """D is gamma(rounds) / stop."""
+    horizon = {"law": "nbinom", "n": rounds, "p": stop, "loc": rounds}
+    return perp.perpetuity(discount=1, reward=stats.expon(), horizon=horizon)
+
+
+def test_a_far_tail_that_comes_from_the_longest_horizons():
+    model, truth = rounds_of_exponential_terms(2, 0.75), stats.gamma.sf(0.75 * 270, 2)
+    assert_within_bound(perp.tail_probability(model, 270), truth, most=1e-5)
+    result = perp.tail_probability(model, 270, "mixture", samples=10**7, rel_error=0.002, rng=1)
+    assert_agrees(result, truth)
+
+
+def test_a_tail_beyond_the_table_of_a_horizon_is_not_vouched_for():
+    result = perp.tail_probability(rounds_of_exponential_terms(5, 0.2), 900, samples=2048, rng=1)
+    assert not result.reliable
+    assert "outlast the table of a random horizon" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("method", ["auto", "mixture"])
+def test_a_sum_that_crowds_next_to_zero_still_exceeds_it(method):
+    states = [{"discount": stats.betaprime(0.2, 0.21), "reward": 1}, {"discount": 1, "reward": 0}]
+    lasting = perp.perpetuity(states=states, transition=[[0.5, 0.5], [0.5, 0.5]])
+    finite = perp.perpetuity(discount=1, reward=stats.gamma(0.02), horizon=2)
+    for model in (lasting, finite):
+        assert perp.tail_probability(model, 0, method, rng=1).estimate == 1
+
+
+@pytest.mark.parametrize("timing", ["start", "end"])
+def test_a_sum_that_can_end_before_it_pays_is_not_surely_positive(timing):
+    model = perp.perpetuity(discount=[0, 0.5], reward=[0, 1], timing=timing)
+    found = perp.tail_probability(model, 0, rng=1)
+    assert abs(found.estimate - 0.5) <= 4 * found.std_error < 0.005

@@ -131,6 +131,19 @@ class Step:
         return sum(mean_and_variance(w, columns[REWARD])[1] for w, columns in bodies) ** 0.5
 
     @property
+    def may_end(self) -> bool:
+        """Whether A can be 0. A tiny chance of that is only a law leaving floating point."""
+        if self.discount_law.discrete:
+            return bool(self.bounds[GROWTH, 1] >= LARGEST**0.5)
+        return self.vanishing > 1e-14
+
+    @property
+    def always_pays(self) -> bool:
+        """Whether a reward that is never negative is never 0 either."""
+        law = next(parts[REWARD].law for parts in self.groups if REWARD in parts)
+        return isinstance(law, Continuous) or bool(self.bounds[REWARD, 0] > 0)
+
+    @property
     def wipeout(self) -> float:
         """The chance of a loss that no gap survives."""
         return self.groups[self.lead][GROWTH].wipeout

@@ -71,6 +71,15 @@ class Chain:
         return lumpy or self.horizon is not None
 
     @cached_property
+    def surely_positive(self) -> bool:
+        """Whether D > 0 for certain, however much of its law lies next to 0."""
+        if not self.rising or any(step.may_end for step in self.entered):
+            return False
+        if self.horizon is None:
+            return any(step.bounds[REWARD, 1] > 0 for step in self.steps[: self.recurrent])
+        return not self.horizon.hazard[0] and all(step.always_pays for step in self.entered)
+
+    @cached_property
     def undiscounted(self) -> bool:
         """Whether A is always 1, so that the partial sums are a random walk."""
         return all(np.all(step.bounds[GROWTH] == 1) for step in self.steps)

@@ -22,7 +22,8 @@ from perp.models.lifetable import read_life_table
 from perp.reading import values
 
 MAX_TERMS = 20_000  # eighty years of trading days
-NEGLIGIBLE = 1e-30  # a law is followed term by term until this little of it is left
+NEGLIGIBLE = 1e-30  # a law is followed term by term at least until this little of it is left
+_CHEAP_TERMS = 500  # and for this many terms anyway, since a far tail may come from long sums alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Horizon:
     fixed: int | None = None  # N, if it is not random
     age: int | None = None  # today's, if N is a lifetime
     notes: tuple[str, ...] = ()
+    unfollowed: float = 0.0  # the chance of sums so long that the last hazard is not their true one
 
     @property
     def last(self) -> int:
@@ -119,7 +121,8 @@ def _from_scipy(frozen: Frozen) -> Horizon:
     terms = np.arange(MAX_TERMS + 1)
     with quietly():
         reaching = frozen.sf(terms - 1)
-        terms = terms[: np.sum(reaching > NEGLIGIBLE) + 1]
+        most = max(np.sum(reaching > NEGLIGIBLE), min(np.sum(reaching > 1e-280), _CHEAP_TERMS))
+        terms = terms[: most + 1]
         hazard = np.fmin(frozen.pmf(terms) / reaching[terms], 1)
         # Far out, log P(N = n) falls at a steady rate, or ever faster as Poisson's does.
         far = np.array([1e12, 2e12, 4e12])
@@ -132,7 +135,10 @@ def _from_scipy(frozen: Frozen) -> Horizon:
             f"this law passes the limit of {MAX_TERMS:,} terms with probability "
             f"{reaching[-1]:.2g}. Use longer periods."
         )
-    return Horizon(np.append(hazard[: np.flatnonzero(~settled).max(initial=-1) + 1], final))
+    return Horizon(
+        np.append(hazard[: np.flatnonzero(~settled).max(initial=-1) + 1], final),
+        unfollowed=0.0 if settled[-1] else float(reaching[terms[-1]]),
+    )
 
 
 def _lifetime(given: Mapping[str, object], advance: bool) -> Horizon:

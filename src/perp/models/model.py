@@ -62,7 +62,8 @@ class Event:
         if self.gap >= greatest:
             return float(self.complement)
         continuous = not self.chain.has_atoms and self.chain.least_reward >= 0
-        if self.gap < least or (self.gap == least and continuous):
+        positive = self.gap == 0 and self.chain.surely_positive
+        if self.gap < least or (self.gap == least and continuous) or positive:
             return float(not self.complement)
         return None
 
@@ -177,8 +178,8 @@ class Model:
         # At an atom, rounding must not turn D = gap into D > gap.
         if chain.has_atoms and gap:
             gap += (-1e-12 if complement else 1e-12) * abs(gap)
-        elif chain.has_atoms:
-            gap = (1e-12 if chain.least_reward < 0 else 1e-30) * chain.typical_reward
+        elif chain.has_atoms and not chain.surely_positive:
+            gap = (1e-12 if chain.least_reward < 0 else 1e-100) * chain.typical_reward
         return Event(level, chain, gap, complement)
 
     def gap_of(self, level: Size) -> Size:

@@ -104,12 +104,13 @@ class Steering:
         return np.where(beyond > 0, far, gaps)
 
     def unseen(self, probability: float) -> float:
-        """About how much of a probability is decided by gaps that floating point cannot hold."""
+        """About how much of a probability is decided by paths that cannot be followed."""
         analysis, below = cramer(self.chain), 0.0
         if analysis.root and self.chain.support[0] == -np.inf and self._never_settles:
             below = math.exp(-analysis.root * (math.log(FARTHEST) - math.log(analysis.scale)))
         own, other = (analysis.beyond_floats, below)[:: int(self.sign)]
-        return own + probability * other
+        horizon = self.chain.horizon
+        return own + probability * other + (horizon.unfollowed if horizon else 0.0)
 
     @cached_property
     def _never_settles(self) -> bool:
