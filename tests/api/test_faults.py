@@ -123,3 +123,11 @@ def test_a_sum_that_can_end_before_it_pays_is_not_surely_positive(timing):
     model = perp.perpetuity(discount=[0, 0.5], reward=[0, 1], timing=timing)
     found = perp.tail_probability(model, 0, rng=1)
     assert abs(found.estimate - 0.5) <= 4 * found.std_error < 0.005
+
+
+def test_a_heavy_reward_that_lies_far_below_zero_keeps_its_tail():
+    reward = stats.t(45.2, -0.768, 0.0301)
+    model = perp.perpetuity(discount=1, reward=reward, horizon=1)
+    assert perp.tail_index(model) == pytest.approx(45.2)
+    assert_within_bound(perp.tail_probability(model, -0.1), reward.sf(-0.1))
+    assert perp.tail_index(perp.perpetuity(discount=0.5, reward=stats.norm(-30))) == math.inf

@@ -32,7 +32,7 @@ _SEARCH_SHARE = 0.6  # of a quantile's `seconds`, after which its search must ma
 _LEAST_SEARCH = 1.0  # seconds that it may always take: a quantile needs some trials, at any budget
 _TRIAL_SECONDS = 0.08  # the most that one trial takes, as a share of `seconds`
 _TRIAL_SAMPLES = (4096, 2**18)  # the least and the most, if the budget is a count
-_CONSTANT_SECONDS, _CONSTANT_ERROR = 0.5, 1e-4  # at each of its gaps, whichever comes first
+_CONSTANT_SECONDS, _CONSTANT_ERROR = 0.3, 1e-4  # at each of its gaps, whichever comes first
 
 
 def simulated_tails(

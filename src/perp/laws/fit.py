@@ -145,8 +145,11 @@ class _Half:
 
     def rises(self) -> bool:
         """Whether going out along this tail makes the sum larger."""
-        sizes = self._sizes(np.array([self.tail.depth / 2, self.tail.depth]))
-        return bool(np.any(sizes[:, 1] > sizes[:, 0]) or sizes.max() > 600)
+        columns = self.at(2.0 ** -np.array([self.tail.depth / 2, self.tail.depth]))
+        sizes = _log_sizes(columns)
+        # A reward that is still negative this far out has no size yet, and must be followed too.
+        inner, outer = np.vstack([sizes, columns[[REWARD, FLOOR]]]).T
+        return bool(np.any(outer > inner) or sizes.max() > 600)
 
     def shrinks(self) -> bool:
         """Whether going out along this tail takes the discount towards 0."""
