@@ -66,7 +66,6 @@ class World:
         monkeypatch.setattr(preflight, "check", lambda planning: None)
         monkeypatch.setattr(Source, "build", lambda source: SimpleNamespace(chain=None))
         monkeypatch.setattr(shard, "solved", lambda *asked: [None])
-        monkeypatch.setattr(shard, "cramer", lambda chain: None)
         monkeypatch.setattr(shard, "diagnose", lambda model: ())
         monkeypatch.setattr(shard, "sampler_of", self.sampler)
 
