@@ -1,4 +1,4 @@
-"""Names for the array types in use, and linear algebra that repeats bit for bit."""
+"""The array types in use, ragged indices, and linear algebra that repeats bit for bit."""
 
 from contextlib import AbstractContextManager
 from functools import cache
@@ -13,6 +13,12 @@ Ints = NDArray[np.int64]
 Words = NDArray[np.uint64]
 Mask = NDArray[np.bool_]
 Frozen = Any  # SciPy gives frozen laws no public type
+
+
+def expanded(counts: Ints) -> tuple[Ints, Ints]:
+    """For items cut into `counts` parts each: every part's item, and its rank within that item."""
+    item = np.repeat(np.arange(len(counts)), counts)
+    return item, np.arange(len(item)) - (np.cumsum(counts) - counts)[item]
 
 
 @cache

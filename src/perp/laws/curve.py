@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from perp.arrays import Floats, Ints, Mask
+from perp.arrays import Floats, Ints, Mask, expanded
 from perp.laws.far import FarTail
 from perp.laws.measure import GROWTH, LARGEST, Measure, log_mean_power
 from perp.laws.polynomials import gauss, horner
@@ -152,8 +152,7 @@ class Curve(Measure):
         """The pieces that are not flat, cut evenly into spans of at most `widest` in depth."""
         wanted = ~self.flat & (self.centre - self.radius < deepest)
         parts = (np.ceil(2 * self.radius / widest) * wanted).astype(np.int64)
-        piece = np.repeat(np.arange(len(parts)), parts)
-        rank = np.arange(len(piece)) - (np.cumsum(parts) - parts)[piece]
+        piece, rank = expanded(parts)
         return Spans(piece, 2 * rank / parts[piece] - 1, 2 * (rank + 1) / parts[piece] - 1)
 
     def rule(self, spans: Spans, count: int) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from perp.arrays import Floats, Ints, Mask
+from perp.arrays import Floats, Ints, Mask, expanded
 from perp.laws.measure import FLOOR, GROWTH, LARGEST, NEUTRAL, REWARD, Measure
 from perp.laws.polynomials import NODES, ORDER, WEIGHTS, evaluate, invert
 
@@ -59,8 +59,7 @@ class Draw(Measure):
         """The same law with each piece cut into equal parts."""
         if self.discrete:
             return self
-        piece = np.repeat(np.arange(len(parts)), parts)
-        place = np.arange(len(piece)) - (np.cumsum(parts) - parts)[piece]
+        piece, place = expanded(parts)
         return self._parts(piece, place / parts[piece], 1 / parts[piece])
 
     def aligned(self, spacing: float, chosen: Mask) -> Draw:
@@ -71,8 +70,8 @@ class Draw(Measure):
         start, end = evaluate(logs, np.array([0.0, 1.0])).T
         first = np.floor(np.minimum(start, end))
         cuts = ((np.floor(np.maximum(start, end)) - first) * chosen).astype(np.int64)
-        piece = np.repeat(np.arange(len(cuts)), cuts)
-        target = first[piece] + 1 + np.arange(len(piece)) - (np.cumsum(cuts) - cuts)[piece]
+        piece, rank = expanded(cuts)
+        target = first[piece] + 1 + rank
         rise = (end - start)[piece]
         at = (target - start[piece]) / rise
         for _ in range(6):

@@ -19,6 +19,8 @@ from perp.laws.measure import mean_and_variance
 from perp.laws.tabulate import tabulate
 from perp.laws.tails import quietly
 
+_MOST_GROWTH = LARGEST**0.5  # it stands for A = 0 where the growth must multiply a reward
+_TRACE = 1e-14  # so small a chance of A = 0 is only a continuous law leaving floating point
 _TABLE_NOISE = 1e-8  # the relative error of a moment that a table's own rounding can explain
 
 
@@ -132,10 +134,10 @@ class Step:
 
     @property
     def may_end(self) -> bool:
-        """Whether A can be 0. A tiny chance of that is only a law leaving floating point."""
+        """Whether A can be 0."""
         if self.discount_law.discrete:
-            return bool(self.bounds[GROWTH, 1] >= LARGEST**0.5)
-        return self.vanishing > 1e-14
+            return bool(self.bounds[GROWTH, 1] >= _MOST_GROWTH)
+        return self.vanishing > _TRACE
 
     @property
     def always_pays(self) -> bool:
@@ -237,7 +239,7 @@ def _columns(parts: dict[int, Part], driver: Floats, advance: bool) -> Floats:
             columns[column] = part.transform(part.law.values[: 1 if part.law.constant else None])
     if advance and GROWTH in parts and REWARD in parts:
         # (z - B)·growth is z·growth - B·growth, as long as neither product overflows.
-        columns[GROWTH] = np.minimum(columns[GROWTH], LARGEST**0.5)
+        columns[GROWTH] = np.minimum(columns[GROWTH], _MOST_GROWTH)
         columns[REWARD] *= columns[GROWTH]
     return columns
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from perp.arrays import Floats, Ints
+from perp.arrays import Floats, Ints, expanded
 from perp.laws.curve import Curve, Spans
 from perp.laws.draw import Draw
 from perp.laws.measure import FLOOR, GROWTH, REWARD
@@ -204,8 +204,7 @@ class Operator:
         rising = pairs.from_low <= pairs.from_high
         first = self.target.interval(np.minimum(pairs.from_low, pairs.from_high))
         count = self.target.interval(np.maximum(pairs.from_low, pairs.from_high)) - first + 1
-        pair = np.repeat(np.arange(len(count)), count)
-        rank = np.arange(len(pair)) - (np.cumsum(count) - count)[pair]
+        pair, rank = expanded(count)
         interval = first[pair] + rank
         start = np.where(rising, pairs.low, pairs.high)[pair]
         end = np.where(rising, pairs.high, pairs.low)[pair]
