@@ -99,6 +99,15 @@ def _evaluate(
         logs[state] = math.log(max(total, TINY))
 
 
+@compiled
+def logs_before(after: Floats, rules: Rules, points: Floats, starts: Ints, nodes: Floats) -> Floats:
+    """`[node, state]`: the log of the curve before the draw, at given nodes."""
+    logs = np.empty((nodes.size, len(after)))
+    for i in range(nodes.size):
+        _evaluate(after, rules, points, starts, nodes[i], logs[i])
+    return logs
+
+
 @inlined
 def _place(gap: float, unit: float) -> float:
     """A scale that is linear near 0, and logarithmic beyond `unit` on both sides."""

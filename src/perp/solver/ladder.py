@@ -29,7 +29,7 @@ from perp.solver.trial import Problem, Trial
 ACCEPTED = 1e-5  # a relative bound above which the solver declines, unless less is asked for
 _DEPTHS = (37.0, 110.0, 300.0, 700.0)  # minus the log of the least tail that each rung is made for
 _SETTLING = 20.0  # a power tail has settled once the log of the gap has risen by this much
-_MOST_WORK = 3.5e7  # of one ladder, for up to four states and 6,000 terms: about three seconds
+_MOST_WORK = 3.5e7  # of one ladder, for four states and 6,000 possible ends: about three seconds
 _DEEP_TOLERANCE = 1e-7  # below 1e-48, where a tail needs many panels, six digits will do
 _MARGIN = 8.0  # in logs: the last stretch of a tail feels the end of the mesh
 _HOPELESS = 3e-3  # a coarse trial this far out is not worth a fine one
@@ -88,7 +88,7 @@ class _Ladder:
         self.analysis, self.absorbing, self.grade = cramer(chain), absorbing, grade
         self._solutions: list[Solution] = []
         self._outline: Outline | None = None
-        terms = chain.horizon.last if chain.horizon else 0
+        terms = np.count_nonzero(chain.horizon.hazard) if chain.horizon else 0
         self.work = 0.0
         self._allowed = _MOST_WORK * max(chain.recurrent / 4, 1) * max(terms / 6000, 1)
         self._stuck, self._lock = False, threading.Lock()

@@ -19,6 +19,7 @@ from perp.laws.curve import Curve, Spans
 from perp.laws.draw import Draw
 from perp.laws.measure import FLOOR, GROWTH, REWARD
 from perp.laws.polynomials import horner
+from perp.solver.matrices import SPARSE_SHARE, Matrix
 from perp.solver.mesh import Mesh, Shape, far_unit, to_series
 from perp.solver.rules import Rule, after, atoms_of, spans_of
 
@@ -117,9 +118,20 @@ class Operator:
             self._add_atoms(*atoms_of(law, rule))
             if isinstance(law, Curve) and law.terms:
                 self._add_curve(law)
-        self.matrix = (self._moments.T @ to_series(rule.order).T).reshape(size, size)
         self.crossing = self._crossed * np.exp(np.minimum(-self.logs, 700))
-        del self._moments
+
+    def matrix(self, may_be_sparse: bool) -> Matrix:
+        order, size = self.rule.order, len(self.gaps)
+        # A block is one row's entries for one panel.
+        blocks = np.flatnonzero(self._moments[0]) if may_be_sparse else None
+        if blocks is None or len(blocks) > SPARSE_SHARE * size * self.panels:
+            return (self._moments.T @ to_series(order).T).reshape(size, size)
+        from scipy import sparse
+
+        entries = self._moments[:, blocks].T @ to_series(order).T
+        columns = (blocks % self.panels * order)[:, None] + np.arange(order)
+        starts = order * np.searchsorted(blocks, np.arange(size + 1) * self.panels)
+        return sparse.csr_array((entries.ravel(), columns.ravel(), starts), (size, size))
 
     def _matters(self, row: Ints, mass: Floats, interval: Ints) -> np.ndarray:
         share = np.log(np.abs(mass)) + self.target.highest[interval] - self.logs[row]

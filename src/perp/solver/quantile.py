@@ -23,6 +23,9 @@ from perp.solver.solution import SETTLING, Solution
 
 _NEAR_ONE = 1e-3  # the most that the error of the tail may be of 1 - p, however near 1 p is
 _LARGEST_LOG = 700.0
+_SPARE_DEPTH = 5.0  # in logs: how far below the probability the tail must still be resolved
+# A power tail's integral converges slowly, so it goes this many times as deep, and this much more.
+_HEAVY_FACTOR, _HEAVY_DEPTH = 5, 95.0
 
 
 class Solved(NamedTuple):
@@ -48,16 +51,24 @@ def solved_quantile(model: Model, probability: float, wanted: Wanted, with_mean:
                 best = found
             if best.doubt <= (wanted.aim if probability <= 0.99 else wanted.accepted):
                 return best
-            # A shortfall can draw on the far tail, so it may go much deeper than its level.
-            heavy = with_mean and cramer(chain).index < np.inf
-            depth = -math.log(probability)
-            search.depth = depth + (5 * depth + 100 if heavy else 5)
+            search.depth = _SPARE_DEPTH - math.log(probability)
+            if with_mean:
+                search.depth += _shortfall_depth(model, solution, probability, found.level)
         else:
             break
     nearly = max(wanted.accepted, _NEAR_ONE * (probability > 0.99))
     if best is None or not best.doubt <= nearly:
         raise inaccurate("at this quantile", best.doubt if best else math.inf, wanted.accepted)
     return best
+
+
+def _shortfall_depth(model: Model, solution: Solution, probability: float, level: float) -> float:
+    """How much deeper than its quantile a shortfall may draw on the tail."""
+    if cramer(model.chain).index < np.inf:
+        return _HEAVY_DEPTH - _HEAVY_FACTOR * math.log(probability)
+    # What is neglected counts once for every level up to the end of the mesh.
+    levels = abs(model.level_of(solution.top)) / max(abs(level), 1e-300) if level else 1.0
+    return math.log(levels) if levels > 1 else 0.0
 
 
 def _read(model: Model, solution: Solution, probability: float, with_mean: bool) -> Solved:

@@ -11,11 +11,12 @@ from numpy.polynomial import chebyshev
 from perp.arrays import Floats
 from perp.cramer import Cramer
 from perp.models.horizon import Horizon
-from perp.solver.equation import Equation, Snapshot
+from perp.solver.equation import Equation
 from perp.solver.mesh import Mesh, Shape, places, to_series
 from perp.solver.operator import Reach
 from perp.solver.outline import Outline
 from perp.solver.rules import Rule
+from perp.solver.stepping import Snapshot, stepped
 
 COARSE = 1e-5  # a tolerance from which on rounding is too small to be worth working out
 _SLACK = 10.0  # shapes go this far, in logs, below the deepest tail that is wanted
@@ -86,7 +87,7 @@ class Trial:
             answer = self.equation.infinite()
             self.snapshots = [Snapshot(self.equation.through(answer))]
         else:
-            answer, self.snapshots = self.equation.finite(chain.horizon)
+            answer, self.snapshots = stepped(self.equation, chain.horizon)
         self.answer = answer.reshape(self.logs.shape[1:])  # by state, panel and node
 
     @cached_property

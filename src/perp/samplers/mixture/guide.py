@@ -10,7 +10,8 @@ term to term. Terms whose rows are nearly as wide form a layer, and share one se
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -23,7 +24,11 @@ from perp.samplers.mixture.fixed_point import fixed_point
 
 LEAST_DEPTH, MOST_DEPTH = 16.0, 675.0  # the second leaves the margin within floating point
 _DETAILED_TERMS = 100  # the last ones of a sum, whose curves may be rough
-_DETAILED, _SMOOTHED = Detail(nodes=70, strata=128), Detail(nodes=30, strata=40)
+# With 30 nodes, a front that travels for thousands of terms steepens into a false cliff.
+_DETAILED, _SMOOTHED = Detail(nodes=70, strata=128), Detail(nodes=55, strata=40)
+# Once a curve is wide beside one step, fewer strata may do. They are tried at terms this far apart:
+_SPARING, _RETRY = [replace(_SMOOTHED, strata=count) for count in (4, 10, 20)], 50
+_LAYER_CHECKS = 200  # a curve that has been smoothed n times is compared every n/this terms
 _ROWS_IN_ALL = 20_000  # over layers, states and stages: tables of that many rows take about 20 MB
 _ALIKE = 0.04  # the mean relative change in the rows' widths that ends a layer
 
@@ -112,30 +117,46 @@ def solve_guide(chain: Chain, sign: float, depth: float) -> Guide:
     most_layers = max(_ROWS_IN_ALL // edges[0].size, 16)
 
     with one_thread():
-        if lasting:
-            found = fixed_point(equation, hazards[-1])
-        else:
-            nothing = equation.curve(equation.ends, np.zeros((chain.size, 2)))
-            found = equation.step(nothing, 1.0, _DETAILED)
-        since_rough = last = 0
-        for term in reversed(range(len(edges))):
-            if term < terms - 1:
-                # A sudden chance of ending brings in the jump at the terminal value afresh.
-                sudden = hazards[term + 1] > 2 * hazards[min(term + 2, len(hazards) - 1)] + 0.01
-                since_rough = 0 if sudden else since_rough + 1
-                detail = _DETAILED if since_rough < _DETAILED_TERMS else _SMOOTHED
-                found = equation.step(found.before, hazards[term + 1], detail)
+        for term, found, since_rough in _slices(equation, hazards, len(edges)):
             for table, curve in enumerate([found.before, *found.stages][-tables:]):
                 edges[term, :, table] = gaps_at(curve, levels, equation.unit)
             # The test grows laxer as the layers are used up, so that they never run out.
             alike = 0 if terms <= most_layers else _ALIKE * 4 ** (len(layers) / most_layers)
-            if layers and since_rough and _unlike(edges[term], edges[last]) < alike:
+            last = layers[-1].terms[-1] if layers else term
+            due = since_rough % (1 + since_rough // _LAYER_CHECKS) == 0
+            if since_rough and (not due or _unlike(edges[term], edges[last]) < alike):
                 slices = {last: layers[-1].slices[last], term: found}
                 layers[-1] = Layer(range(term, last + 1), slices)
             else:
-                last = term
                 layers.append(Layer(range(term, term + 1), {term: found}))
     return Guide(equation, levels, edges, layers)
+
+
+def _slices(equation: Equation, hazards: Floats, count: int) -> Iterator[tuple[int, Slice, int]]:
+    """From the last term to the first: its number, its slice, and the terms since a rough one."""
+    if hazards[-1] < 1:
+        found = fixed_point(equation, hazards[-1])
+    else:
+        nothing = equation.curve(equation.ends, np.zeros((equation.chain.size, 2)))
+        found = equation.step(nothing, 1.0, _DETAILED)
+    yield count - 1, found, 0
+    since_rough, detail = 0, _DETAILED
+    for term in reversed(range(count - 1)):
+        # A sudden chance of ending brings in the jump at the terminal value afresh.
+        hazard = hazards[term + 1]
+        sudden = hazard > 2 * hazards[min(term + 2, len(hazards) - 1)] + 0.01
+        since_rough = 0 if sudden else since_rough + 1
+        retry = since_rough >= _DETAILED_TERMS and since_rough % _RETRY == 0
+        if since_rough < _DETAILED_TERMS:
+            detail = _DETAILED
+        elif retry or hazard:
+            detail = _SMOOTHED
+        found = equation.step(found.before, hazard, detail)
+        if retry and not hazard:
+            # Over all terms, that puts the guide out by a factor of e at a typical node.
+            enough = (d for d in _SPARING if equation.quadrature_error(found, d) < 1 / count)
+            detail = next(enough, _SMOOTHED)
+        yield term, found, since_rough
 
 
 def _row_count(tables: int, terms: int, depth: float) -> int:
