@@ -96,7 +96,10 @@ class Outline:
         ends, unresolved = self._at_ends(mesh)
         ends = np.maximum(ends, lowest)
         fall = ends[..., 0] - ends[..., 1]
-        fall = np.where(unresolved, np.minimum(fall, _BLIND_FALL), fall)
+        if unresolved.any():
+            # A steeper fall may be a cliff anywhere in the panel, unless the power law explains it.
+            usual = (final_power(self.analysis) or 0) * _log_widths(mesh) * (mesh.edges[:-1] > 0)
+            fall = np.where(unresolved, np.minimum(fall, np.maximum(usual, _BLIND_FALL)), fall)
         # No exponential follows a tail that falls to 0.
         fall = np.where(mesh.touching & (mesh.direction < 0) & (fall > _ENDING_FALL), 0, fall)
         decay = self.slope
