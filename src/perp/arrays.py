@@ -1,6 +1,7 @@
 """The array types in use, ragged indices, and linear algebra that repeats bit for bit."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -17,15 +18,25 @@ Frozen = Any  # SciPy gives frozen laws no public type
 
 def expanded(counts: Ints) -> tuple[Ints, Ints]:
     """For items cut into `counts` parts each: every part's item, and its rank within that item."""
-    item = np.repeat(np.arange(len(counts)), counts)
-    return item, np.arange(len(item)) - (np.cumsum(counts) - counts)[item]
+    item = np.arange(len(counts)).repeat(counts)
+    return item, np.arange(len(item)) - (counts.cumsum() - counts)[item]
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+def _blas_libraries() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-def one_thread() -> AbstractContextManager[Any]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """BLAS rounds differently at each thread count, and a replay must not depend on that."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    # threadpoolctl's own `limit` describes every library first, which takes longer than a solve.
+    counts = [(library, library.get_num_threads()) for library in _blas_libraries()]
+    changed = [(library, count) for library, count in counts if count != 1]
+    try:
+        for library, _ in changed:
+            library.set_num_threads(1)
+        yield
+    finally:
+        for library, count in changed:
+            library.set_num_threads(count)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ KINDS: dict[str, Callable[..., Model]] = {
     "garch": garch,
     "ruin": ruin,
 }
+_signature = cache(inspect.signature)
 
 
 def load_model(
@@ -77,7 +79,7 @@ def build(spec: object, horizon: object = None) -> Model:
         raise PerpError(f"the key 'kind' is missing. It is one of {', '.join(KINDS)}.")
     with within("kind"):
         make = KINDS[values.choice("kind", kinds[0], KINDS)]
-    parameters = inspect.signature(make).parameters
+    parameters = _signature(make).parameters
     required = [name for name, p in parameters.items() if p.default is p.empty]
     given = values.keyed(spec, ["kind", *parameters], required)
     del given["kind"]

@@ -202,9 +202,22 @@ class Curve(Measure):
 
     def mean_error(self, power: float) -> float:
         """The error of a straightened value, on average under the law reweighted by A**power."""
-        piece, low, high = self._spans
+        piece = self._spans.piece
         if not piece.size:
             return 0.0
-        growth = self.column(GROWTH, piece, (low + high) / 2)
-        logs = np.log(np.maximum(self.mass(*self._spans), 1e-320)) - power * np.log(growth)
-        return float(np.average(self.error[piece], weights=np.exp(logs - logs.max())))
+        # The nodes begin with those of the spans, by Gauss's node and then by span.
+        weights, columns = (each[..., : _SPAN_NODES * piece.size] for each in self.nodes)
+        logs = np.log(np.maximum(weights, 1e-320)) - power * np.log(columns[GROWTH])
+        shares = np.exp(logs - logs.max()).reshape(_SPAN_NODES, -1)
+        return float((shares * self.error[piece]).sum() / shares.sum())
+
+    def worst_error(self, depths: Floats) -> Floats:
+        """The largest error of a straightened value, down to each depth in either half."""
+        centres, errors = self._running_errors
+        return errors[centres.searchsorted(depths)]
+
+    @cached_property
+    def _running_errors(self) -> tuple[Floats, Floats]:
+        order = self.centre.argsort()
+        errors = np.maximum.accumulate((self.error * np.minimum(2 * self.radius, 1))[order])
+        return self.centre[order[:-1]], errors

@@ -12,7 +12,7 @@ from perp.arrays import Floats, Frozen
 from perp.errors import PerpError
 from perp.laws.curve import Curve, Straightening
 from perp.laws.far import STEEPENING, FarTail, power_tail
-from perp.laws.measure import FLOOR, GROWTH, LARGEST, REWARD
+from perp.laws.measure import GROWTH, LARGEST, REWARD
 from perp.laws.tails import Tail, quietly
 
 # Maps values of the underlying law to `columns[column, ...]`.
@@ -25,8 +25,11 @@ _TOLERANCE = 1e-13  # of a straightened value: a little above the rounding of Sc
 _PARTS = 4  # into which a piece that fails is cut
 _MOST_PIECES = 2000  # in one round; a law that needs more is rough all over
 _SAGGING = 0.85  # a tail whose slope falls by this factor, as its depth doubles, has no moments
+_MARKS, _MARKS_TO_A_HALVING = 17, 4  # depths at which a tail's slope is taken
+_CLIPPED = 660.0  # a log size from which on values may have been clipped
 _TOO_ROUGH = 1e-7  # a mean error at which the law is refused
 
+_LEAST = np.array([1 / LARGEST, -LARGEST, -np.inf])  # of each column
 # The places lie just inside the ends, so that a kink near an end is seen but a pole is not hit.
 _PLACES = -np.cos(np.pi * np.arange(_TERMS) / (_TERMS - 1)) * (1 - 1e-9)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_PLACES, _TERMS - 1))
@@ -61,7 +64,7 @@ def fit_curve(
             "Give it as values and probabilities, or as data."
         )
     seen = np.hstack([least, most, outermost])
-    bounds = np.stack([np.nanmin(seen, axis=1), np.nanmax(seen, axis=1)], axis=1)
+    bounds = np.array([np.fmin.reduce(seen, axis=1), np.fmax.reduce(seen, axis=1)]).T
     if wipeout:
         bounds[REWARD, 1] = LARGEST
     discount_limit, term_limit = np.min([*limits, (np.inf, np.inf)], axis=0)
@@ -120,10 +123,7 @@ class _Half:
 
     def at(self, p: Floats) -> Floats:
         values = self.columns(self.tail(p))
-        values[GROWTH] = np.clip(values[GROWTH], 1 / LARGEST, LARGEST)
-        values[REWARD] = np.clip(values[REWARD], -LARGEST, LARGEST)
-        values[FLOOR] = np.minimum(values[FLOOR], LARGEST)
-        return values
+        return np.minimum(np.maximum(values.T, _LEAST).T, LARGEST)
 
     def _on(self, low: Floats, high: Floats) -> Floats:
         """Values by column, place and piece."""
@@ -140,16 +140,13 @@ class _Half:
         """The values at tail probabilities above about 1%."""
         return self.first_values[:, 1:, :4].reshape(3, -1)
 
-    def _sizes(self, bits: Floats) -> Floats:
-        return _log_sizes(self.at(2.0**-bits))
-
     def rises(self) -> bool:
         """Whether going out along this tail makes the sum larger."""
         columns = self.at(2.0 ** -np.array([self.tail.depth / 2, self.tail.depth]))
         sizes = _log_sizes(columns)
         # A reward that is still negative this far out has no size yet, and must be followed too.
-        inner, outer = np.vstack([sizes, columns[[REWARD, FLOOR]]]).T
-        return bool(np.any(outer > inner) or sizes.max() > 600)
+        inner, outer = np.concatenate([sizes, columns[REWARD:]]).T
+        return bool((outer > inner).any() or sizes.max() > 600)
 
     def shrinks(self) -> bool:
         """Whether going out along this tail takes the discount towards 0."""
@@ -167,19 +164,21 @@ class _Half:
 
     def moment_limits(self) -> tuple[float, float]:
         """The Pareto index of A and of a term: infinite if the tail steepens, 0 if it sags."""
-        depths = np.geomspace(2, max(self.tail.depth, 2), 60)
-        unclipped = np.logical_and.accumulate(self._sizes(depths) < 660, axis=1).sum(axis=1)
-        # Slopes of log p against the size, from the deepest up; four marks make a halving.
-        marks = depths[np.maximum(unclipped - 1, 0), None] * 0.5 ** (np.arange(17) / 4)
-        sizes = self._sizes(np.maximum(marks, 1))
-        of_discount = self._limit(0, marks[0], sizes[0, 0])
-        if np.ptp(sizes[1] - sizes[0]) < 1e-12 and unclipped[0] == unclipped[1]:
+        # Slopes of log p against the size are taken at marks, from the deepest up.
+        deepest = max(self.tail.depth, 2)
+        tops = int(_MARKS_TO_A_HALVING * np.log2(deepest / 2)) + 1
+        depths = deepest * 0.5 ** (np.arange(tops + _MARKS) / _MARKS_TO_A_HALVING)
+        sizes = _log_sizes(self.at(2.0 ** -np.maximum(depths, 1)))
+        unclipped = np.logical_and.accumulate(sizes[:, tops - 1 :: -1] < _CLIPPED, axis=1)
+        marks = [slice(top, top + _MARKS) for top in tops - np.maximum(unclipped.sum(axis=1), 1)]
+        of_discount = self._limit(0, depths[marks[0]], sizes[0, marks[0]])
+        if marks[0] == marks[1] and np.ptp((sizes[1] - sizes[0])[marks[0]]) < 1e-12:
             return of_discount, of_discount  # the term is a constant times the discount
-        return of_discount, self._limit(1, marks[1], sizes[1, 1])
+        return of_discount, self._limit(1, depths[marks[1]], sizes[1, marks[1]])
 
     def _limit(self, which: int, marks: Floats, sizes: Floats) -> float:
-        rise = -np.diff(sizes)
-        slopes = -np.log(2) * np.diff(marks) / np.maximum(rise, 1e-200)
+        rise = sizes[:-1] - sizes[1:]
+        slopes = np.log(2) * (marks[:-1] - marks[1:]) / np.maximum(rise, 1e-200)
         # SciPy's last digits go first at the very end, so a steady stretch is believed.
         change = np.where(rise[:-1] > 1e-9, np.abs(slopes[:-1] / slopes[1:] - 1), np.inf)
         if change.min() > 1e-11 and rise[0] > 1e-9:
@@ -189,9 +188,10 @@ class _Half:
                 return index
         if change.min() < 2e-4:
             return float(f"{slopes[change.argmin()]:.11g}")
-        if rise[0] < 1e-9 or slopes[0] > STEEPENING * slopes[4]:
+        halfway = slopes[_MARKS_TO_A_HALVING]
+        if rise[0] < 1e-9 or slopes[0] > STEEPENING * halfway:
             return np.inf
-        return 0.0 if slopes[0] < _SAGGING * slopes[4] else float(slopes[0])
+        return 0.0 if slopes[0] < _SAGGING * halfway else float(slopes[0])
 
     def pieces(self, straightening: dict[int, Straightening]) -> _Pieces:
         """Cut pieces until the last Chebyshev coefficients of each are negligible."""
@@ -216,6 +216,8 @@ class _Half:
             terms[:, 0] += middle
             error = np.where(np.isnan(error), np.inf, error)
             found = (low, high, error, terms, values.min(axis=1), values.max(axis=1))
+            if not kept and not split.any():
+                return _Pieces(*found)
             kept.append([part[..., ~split] for part in found])
             if not split.any():
                 break
@@ -231,4 +233,5 @@ def _log_sizes(columns: Floats) -> Floats:
     """log A, and the log of the larger of A*B and A*C."""
     growth, reward, floor = columns
     term = np.maximum(np.maximum(reward, floor), 1e-300)
-    return np.stack([-np.log(growth), np.log(term) - np.log(growth)])
+    logs = np.log(growth)
+    return np.array([-logs, np.log(term) - logs])

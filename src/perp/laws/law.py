@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,9 +25,9 @@ class Discrete:
     table: Hashable | None = None
     place: Callable[[int], str] | None = None  # where a value came from, for messages
 
-    @property
+    @cached_property
     def constant(self) -> bool:
-        return bool(np.all(self.values == self.values[0]))
+        return bool((self.values == self.values[0]).all())
 
 
 @dataclass(frozen=True, eq=False)

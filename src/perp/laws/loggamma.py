@@ -8,6 +8,7 @@ is left to the caller, where several such terms may cancel exactly.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 # Stirling's series is Σ c/x**(2k + 1). From _LARGE on, these terms give it to 1e-18.
 _STIRLING = (
@@ -21,6 +22,14 @@ _STIRLING = (
     -3617 / 122400,
 )
 _LARGE = 10.0
+_REMAINDER = [(k - 1) / math.factorial(k) for k in range(2, 18)]  # of (x - 1)·exp(x) + 1, over x²
+
+
+def _polynomial(coefficients: Sequence[float], x: float) -> float:
+    total = 0.0
+    for coefficient in reversed(coefficients):
+        total = total * x + coefficient
+    return total
 
 
 def _log_growth(a: float, s: float) -> float:
@@ -42,7 +51,7 @@ def excess(a: float, s: float) -> float:
     a += steps
     log = _log_growth(a, s)
     if abs(log) < 0.5:  # (a + s)·log - s as a series in log, which does not cancel
-        terms += [a * (k - 1) * log**k / math.factorial(k) for k in range(2, 18)]
+        terms.append(a * log * log * _polynomial(_REMAINDER, log))
     else:
         terms += [(a + s) * log, -s]
     terms += [

@@ -170,8 +170,9 @@ class Step:
             weights, columns = draw.nodes
             size = np.abs(columns[REWARD]) + np.maximum(columns[FLOOR], 0)
             size[columns[REWARD] >= LARGEST] = 0  # a wipe-out is no reward
-            if weights[size > 0].sum() > 0:
-                total += np.exp(np.average(np.log(size[size > 0]), weights=weights[size > 0]))
+            weights, logs = weights[size > 0], np.log(size[size > 0])
+            if (mass := weights.sum()) > 0:
+                total += np.exp((weights * logs).sum() / mass)
         return float(total)
 
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -24,14 +25,22 @@ from perp.laws.polynomials import gauss, invert
 _PROBES = np.array([1, 2, 4, 7, 10, 14, 20, 30, 45, 64, 100, 150, 200, 300, 450, 600, 800, 1000.0])
 _CENTRE = 2.0**-7  # the chance, on each side of the median, that counts as next to it
 _CENTRAL_PROBES = 0.5 - np.array([1e-11, 1e-9, 1e-7, 1e-5])
+_quiet = ContextVar("quiet", default=False)  # changing the filters again would only take time
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
     """SciPy warns freely in far tails; the values are checked instead."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    if _quiet.get():
         yield
+        return
+    token = _quiet.set(True)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        _quiet.reset(token)
 
 
 def _guarded(function: Callable[[Floats], Floats], at: Floats) -> Floats:
@@ -62,11 +71,12 @@ class Tail:
                 self._integrate(depth)
 
     def __call__(self, p: Floats) -> Floats:
-        result = np.empty(p.shape)
-        direct = (p >= 2.0**-self._trusted) | (self.depth == self._trusted)
         with quietly():
-            result[direct] = self._direct(p[direct])
-            if not direct.all():
+            if self.depth == self._trusted or (direct := p >= 2.0**-self._trusted).all():
+                result = np.array(self._direct(p.ravel()), dtype=float).reshape(p.shape)
+            else:
+                result = np.empty(p.shape)
+                result[direct] = self._direct(p[direct])
                 result[~direct] = self._from_density(p[~direct])
             if self._rough_centre:
                 result[p > 0.5 - _CENTRE] = self._from_median(p[p > 0.5 - _CENTRE])
@@ -98,8 +108,8 @@ class Tail:
         p = 2.0**-probes / 1.1
         x = _guarded(self._direct, p)
         # A quantile is right if p lies between the tails of its near neighbours.
-        slack = self._sign * 1e-13 * np.abs(x) + self._sign * 1e-300
-        outer, inner = _guarded(tail, x + slack), _guarded(tail, x - slack)
+        slack = self._sign * (1e-13 * np.abs(x) + 1e-300)
+        outer, inner = _guarded(tail, np.concatenate([x + slack, x - slack])).reshape(2, -1)
         good = (outer <= p * (1 + 3e-11)) & (inner >= p * (1 - 3e-11)) & (np.abs(x) < LARGEST)
         good[0] = True
         return float(probes[np.logical_and.accumulate(good)][-1])

@@ -35,13 +35,13 @@ def with_ends(trial: Trial, mesh: Mesh) -> Mesh:
         edges = edges[edges <= old[lost[0] + 2]]
     elif deep.size:
         edges = edges[edges <= old[deep[0] + 1]] if deep[0] < len(starts) - 3 else edges
-    elif not settled(trial):
+    elif not settled(problem, departures(trial)):
         edges = np.union1d(edges, further(outline, problem))
     if doubt_below(trial) > problem.tolerance / 10:
         so_far = max(np.log1p(-edges[0] / problem.analysis.scale), 1.5)
         more = edges[0] * np.exp(min(so_far, 60) * np.array([0.4, 1]))
         edges = np.union1d(edges, np.maximum(more, -FARTHEST))
-    return Mesh.of(edges, mesh.anchors, mesh.unit)
+    return mesh if edges is mesh.edges else Mesh.of(edges, mesh.anchors, mesh.unit)
 
 
 def further(outline: Outline, problem: Problem) -> Floats:
@@ -65,10 +65,10 @@ def further(outline: Outline, problem: Problem) -> Floats:
     return np.minimum(outline.mesh.edges[-1] + unit * np.expm1(logs), FARTHEST)
 
 
-def settled(trial: Trial) -> bool:
+def settled(problem: Problem, moving: Floats) -> bool:
     """Whether every tail has become Theorem 1's power, as nearly as rounding lets one tell."""
-    noise = _STEP_NOISE * trial.problem.steps
-    return bool(departures(trial).max() <= max(trial.problem.tolerance, min(noise, 1e-6)))
+    noise = _STEP_NOISE * problem.steps
+    return bool(moving.max() <= max(problem.tolerance, min(noise, 1e-6)))
 
 
 def departures(trial: Trial) -> Floats:

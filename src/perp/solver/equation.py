@@ -107,7 +107,9 @@ class Equation:
             from scipy import sparse
 
             moves = sparse.kron(mixing.transition, sparse.eye_array(parts[0].shape[0]))
-            outward, inward = (sparse.diags_array(d.ravel()) for d in (mixing.outward, mixing.inward))
+            outward, inward = (
+                sparse.diags_array(d.ravel()) for d in (mixing.outward, mixing.inward)
+            )
             whole = sparse.csr_array(outward @ moves @ inward @ sparse.block_diag(parts))
         self.work += whole.size / matrices.ENTRIES_TO_A_POINT
         return matrices.without_dust(whole)

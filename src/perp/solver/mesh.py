@@ -13,7 +13,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from perp.arrays import Floats, Ints, Mask
+from perp.arrays import Floats, Ints, Mask, expanded
 
 NARROWEST = 1e-12  # a panel's width, relative to its gaps
 _NUDGE = 4e-15  # relative: a node on an anchor stands this far to its own side, clear of rounding
@@ -29,6 +29,12 @@ def places(order: int) -> Floats:
 def to_series(order: int) -> Floats:
     """`values @ to_series(order)` are the Chebyshev coefficients of values at the places."""
     return np.asarray(np.linalg.inv(chebyshev.chebvander(places(order), order - 1)).T, dtype=float)
+
+
+@cache
+def to_nodes(order: int, other: int) -> Floats:
+    """`values @ to_nodes(order, other)` is the same polynomial at the places of another order."""
+    return to_series(order) @ chebyshev.chebvander(places(other), order - 1).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +62,10 @@ class Mesh:
         return len(self.edges) - 1
 
     @cached_property
+    def widths(self) -> Floats:
+        return self.edges[1:] - self.edges[:-1]
+
+    @cached_property
     def _geometry(self) -> tuple[Floats, Floats, Floats]:
         low, high = self.edges[:-1], self.edges[1:]
         known = np.concatenate([[-np.inf], self.anchors, [np.inf]])
@@ -81,18 +91,18 @@ class Mesh:
     @cached_property
     def distance(self) -> Floats:
         """From the anchor to `near`. A panel that touches its anchor takes its width instead."""
-        return np.where(self.touching, np.diff(self.edges), self._geometry[2])
+        return np.where(self.touching, self.widths, self._geometry[2])
 
     @cached_property
     def span(self) -> Floats:
         """The width of each panel in its logarithmic coordinate."""
-        return np.log1p(np.diff(self.edges) / self.distance)
+        return np.log1p(self.widths / self.distance)
 
     @cached_property
     def share(self) -> Floats:
         """About how much of each panel's error reaches the others. Few paths hit a narrow one."""
         sizes = np.maximum(np.maximum(self.edges[1:], -self.edges[:-1]), self.unit)
-        return np.minimum(3 * np.diff(self.edges) / sizes, 1)
+        return np.minimum(3 * self.widths / sizes, 1)
 
     def gap_at(self, panel: Ints, place: Floats) -> Floats:
         direction = self.direction[panel]
@@ -117,17 +127,19 @@ class Mesh:
         if order in self._nodes:
             return self._nodes[order]
         gaps = self._nodes[order] = self.gap_at(np.arange(self.size)[:, None], places(order))
-        widths, sharp = np.diff(self.edges), (self.edges[:, None] == self.anchors).any(axis=1)
-        for node, ends, side in ((0, slice(None, -1), 1), (-1, slice(1, None), -1)):
-            edge = self.edges[ends]
-            nudge = _NUDGE * np.where(edge == 0, widths, np.abs(edge) + self.unit)
-            gaps[:, node] = edge + side * sharp[ends] * np.minimum(nudge, widths / 100)
+        gaps[:, 0], gaps[:, -1] = self._end_nodes
         return gaps
+
+    @cached_property
+    def _end_nodes(self) -> Floats:
+        ends = np.array([self.edges[:-1], self.edges[1:]])
+        inward = (ends[..., None] == self.anchors).any(axis=2) * [[1], [-1]]
+        nudge = _NUDGE * np.where(ends == 0, self.widths, np.abs(ends) + self.unit)
+        return ends + inward * np.minimum(nudge, self.widths / 100)
 
     def cuts(self, parts: Ints) -> tuple[Floats, Ints]:
         """The lower end of each of the panels' equal parts, and the panel that it is in."""
-        panel = np.repeat(np.arange(self.size), parts)
-        rank = np.arange(len(panel)) - (np.cumsum(parts) - parts)[panel]
+        panel, rank = expanded(parts)
         inner = self.gap_at(panel, 2 * rank / parts[panel] - 1)
         return np.where(rank == 0, self.edges[panel], inner), panel
 

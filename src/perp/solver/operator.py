@@ -9,7 +9,6 @@ whatever the kinks of the tail and the poles of the density, and Gauss's rule co
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,8 @@ import numpy as np
 from perp.arrays import Floats, Ints, expanded
 from perp.laws.curve import Curve, Spans
 from perp.laws.draw import Draw
-from perp.laws.measure import FLOOR, GROWTH, REWARD
-from perp.laws.polynomials import horner
+from perp.laws.measure import FLOOR
+from perp.solver.crossings import Crossings, bisect, left_by
 from perp.solver.matrices import SPARSE_SHARE, Matrix
 from perp.solver.mesh import Mesh, Shape, far_unit, to_series
 from perp.solver.rules import Rule, after, atoms_of, spans_of
@@ -88,9 +87,10 @@ class _Target:
 
 
 class _Pairs(NamedTuple):
-    """A row with a stretch of a curve's piece, and the gaps that its two ends leave."""
+    """A row with a stretch of a curve's span, and the gaps that its two ends leave."""
 
     row: Ints
+    span: Ints
     piece: Ints
     low: Floats
     high: Floats
@@ -115,7 +115,9 @@ class Operator:
         self._crossed = np.zeros(size)
         self.points = 0  # at which the tail was read: a measure of the work done
         with np.errstate(all="ignore"):
-            self._add_atoms(*atoms_of(law, rule))
+            # A curve's atoms are mostly just its two ends, deeper than any span that is used.
+            if isinstance(law, Draw) or -np.log(law.atoms[0].max()) < reach.deepest:
+                self._add_atoms(*atoms_of(law, rule))
             if isinstance(law, Curve) and law.terms:
                 self._add_curve(law)
         self.crossing = self._crossed * np.exp(np.minimum(-self.logs, 700))
@@ -148,16 +150,17 @@ class Operator:
         panel = self.target.panel[interval]
         place, logs = self.target.read(panel, gaps)
         term = weights * np.exp(np.clip(logs - self.logs[row], -600, 650)) * (gaps < np.inf)
-        if (under := np.flatnonzero(panel == self.target.under)).size:
+        if self.target.panel[1] == self.target.under:
+            under = np.flatnonzero(panel == self.target.under)
             # There the tail is 1 less a shrinking share of what it lacks at the mesh's end.
             share = np.exp(logs[:, under] - self.target.first_log[-1])
             self._cross(row[under], np.sum(weights[:, under] * (1 - share), axis=0))
         index = row * self.panels + self.target.source[panel]
         earlier, twice = term * place, 2 * place  # T(-1) is T(1)
-        for moments in self._moments:
-            np.add.at(moments, index, term.sum(axis=0))
-            np.subtract(twice * term, earlier, out=earlier)
-            earlier, term = term, earlier
+        for degree, moments in enumerate(self._moments):
+            if degree:
+                earlier, term = term, np.subtract(twice * term, earlier, out=earlier)
+            np.add.at(moments, index, np.add.reduce(term))
 
     def _add_atoms(self, masses: Floats, columns: Floats) -> None:
         size, count = len(self.gaps), max(_AT_ONCE // len(self.gaps), 1)
@@ -172,7 +175,7 @@ class Operator:
             self._deposit(row, interval[row, atom], gaps[None, row, atom], mass[None, atom])
 
     def _add_curve(self, curve: Curve) -> None:
-        ends = spans_of(curve, self.rule, self.reach.deepest)
+        ends = spans_of(curve, self.rule.widest, self.reach.deepest)
         first, last = (after(self.gaps[:, None], end) for end in (ends.first, ends.last))
         rows = np.arange(len(self.gaps))[:, None]
         least_floor = np.maximum(np.minimum(ends.first, ends.last)[FLOOR], self.target.floor)
@@ -182,10 +185,10 @@ class Operator:
         interval = self.target.interval(least)
         interval *= least >= np.maximum(ends.first, ends.last)[FLOOR]
         row, span = np.nonzero(~below & self._matters(rows, ends.mass, interval))
-        pairs = _Pairs(row, *ends.spans.take(span), first[row, span], last[row, span])
+        pairs = _Pairs(row, span, *ends.spans.take(span), first[row, span], last[row, span])
         if FLOOR in curve.terms:
             pairs = self._above_floor(curve, pairs)
-        row, interval, segments = self._segments(curve, pairs)
+        row, interval, segments = self._segments(ends.crossings, pairs)
         mass = curve.mass(*segments)
         self._cross(row, mass * (interval == 0))
         kept = np.flatnonzero((interval > 0) & self._matters(row, mass, interval) & (mass > 0))
@@ -193,25 +196,25 @@ class Operator:
         for some in (kept[start : start + count] for start in range(0, len(kept), count)):
             spans = segments.take(some)
             weights, at = curve.rule(spans, self.rule.points)
-            gaps = _after(curve, self.gaps[row[some]], spans.piece, at)
+            gaps = left_by(curve, self.gaps[row[some]], spans.piece, at)
             self._deposit(row[some], interval[some], gaps, weights)
 
     def _above_floor(self, curve: Curve, pairs: _Pairs) -> _Pairs:
         """For a random floor: count what is below it of each stretch, and keep the rest."""
-        row, piece, low, high = pairs[:4]
+        row, span, piece, low, high = pairs[:5]
 
         def margin(place: Floats) -> Floats:
-            return _after(curve, self.gaps[row], piece, place) - curve.column(FLOOR, piece, place)
+            return left_by(curve, self.gaps[row], piece, place) - curve.column(FLOOR, piece, place)
 
         at_low, at_high = margin(low) >= 0, margin(high) >= 0
-        cut = _bisect(margin, low, high)
+        cut = bisect(margin, low, high)
         start = np.where(at_low, low, np.where(at_high, cut, high))
         end = np.where(at_high, high, np.where(at_low, cut, high))
         self._cross(row, curve.mass(piece, low, start) + curve.mass(piece, end, high))
-        gaps = (_after(curve, self.gaps[row], piece, at) + 0 * at for at in (start, end))
-        return _Pairs(row, piece, start, end, *gaps)
+        gaps = (left_by(curve, self.gaps[row], piece, at) + 0 * at for at in (start, end))
+        return _Pairs(row, span, piece, start, end, *gaps)
 
-    def _segments(self, curve: Curve, pairs: _Pairs) -> tuple[Ints, Ints, Spans]:
+    def _segments(self, crossings: Crossings, pairs: _Pairs) -> tuple[Ints, Ints, Spans]:
         """Cut each stretch where its gap passes a cut: each segment's row, interval and places."""
         rising = pairs.from_low <= pairs.from_high
         first = self.target.interval(np.minimum(pairs.from_low, pairs.from_high))
@@ -222,75 +225,10 @@ class Operator:
         end = np.where(rising, pairs.high, pairs.low)[pair]
         inner = np.flatnonzero(rank > 0)
         cut, owner = self.target.cuts[interval[inner] - 1], pair[inner]
-        spans = Spans(pairs.piece[owner], pairs.low[owner], pairs.high[owner])
-        start[inner] = end[inner - 1] = _reaching(
-            curve, self.gaps[pairs.row[owner]], spans, cut, self.rule
+        ends = pairs.low[owner], pairs.high[owner]
+        close = self.rule.negligible**0.4  # the step that finds so small an error squares it
+        start[inner] = end[inner - 1] = crossings.find(
+            self.gaps[pairs.row[owner]], cut, pairs.span[owner], ends, close
         )
         low, high = np.minimum(start, end), np.maximum(start, end)
         return pairs.row[pair], interval, Spans(pairs.piece[pair], low, high)
-
-
-def _after(curve: Curve, gaps: Floats, piece: Ints, place: Floats) -> Floats:
-    left = gaps * curve.column(GROWTH, piece, place) - curve.column(REWARD, piece, place)
-    return np.broadcast_to(left, place.shape)
-
-
-def _reaching(curve: Curve, gaps: Floats, spans: Spans, goal: Floats, rule: Rule) -> Floats:
-    """The place in each span whose value carries the gap to the goal."""
-    piece, low, high = spans
-    if GROWTH in curve.terms and REWARD in curve.terms:
-        return _bisect(lambda place: _after(curve, gaps, piece, place) - goal, low, high)
-    if GROWTH in curve.terms:
-        column, value = GROWTH, (goal + curve.constants[REWARD]) / gaps
-    elif REWARD in curve.terms:
-        column, value = REWARD, gaps * curve.constants[GROWTH] - goal
-    else:
-        return low
-    # A straightened column is nearly a line, so Newton's method needs few steps.
-    wanted, terms = (
-        curve.straightening[column].apply(value),
-        curve.terms[column].take(piece, axis=1),
-    )
-    at_low, at_middle, at_high = horner(terms, np.array([low, (low + high) / 2, high]))
-    with_slopes = np.zeros((len(terms), 2, len(piece)))
-    with_slopes[:, 0], with_slopes[:-1, 1] = terms, terms[1:] * np.arange(1, len(terms))[:, None]
-    # It starts from the parabola through three places, as a function of the value.
-    share, half = (_ratio(each - at_low, at_high - at_low) for each in (wanted, at_middle))
-    share, half = share.clip(0, 1), half.clip(0.3, 0.7)
-    place = low + (high - low) * (share + (0.5 - half) * share * (1 - share) / (half * (1 - half)))
-    active, close = np.arange(len(place)), rule.negligible**0.4  # the next step squares it
-    for _ in range(40):
-        here = place[active]
-        value, slope = horner(with_slopes, here)
-        step = _ratio(value - wanted, slope)
-        # Halving the way to an end keeps clear of a turning point, where the slope is 0.
-        least, most = low[active], high[active]
-        moved = here - step
-        moved = np.where(moved < least, (here + least) / 2, moved)
-        place[active] = moved = np.where(moved > most, (here + most) / 2, moved)
-        going = np.abs(moved - here) > np.where(moved == here - step, close, close**1.7)
-        if not going.any():
-            break
-        if going.mean() < 0.5:
-            active, wanted = active[going], wanted[going]
-            with_slopes = with_slopes.compress(going, axis=2)
-    return place
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    """With 0 for 0/0. On short arrays `np.nan_to_num` takes ten times as long."""
-    ratio = above / below
-    ratio[np.isnan(ratio)] = 0
-    return ratio
-
-
-def _bisect(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
-    """A root between each `low` and `high`: halve to single precision, then draw a line."""
-    at_low, at_high = function(low), function(high)
-    for _ in range(24):
-        middle = (low + high) / 2
-        value = function(middle)
-        before = (value >= 0) == (at_low >= 0)
-        low, at_low = np.where(before, middle, low), np.where(before, value, at_low)
-        high, at_high = np.where(before, high, middle), np.where(before, at_high, value)
-    return low + (high - low) * _ratio(at_low, at_low - at_high).clip(0, 1)

@@ -79,9 +79,11 @@ class Outline:
 
     def _at_ends(self, mesh: Mesh) -> tuple[Floats, Mask]:
         """The logs at both ends of another mesh's panels, and which of them are unresolved."""
+        if mesh is self.mesh:
+            return self.logs[..., :: self.logs.shape[-1] - 1], self.unresolved
         gaps, order = mesh.nodes(2), self.logs.shape[-1]
         # An end that is also an edge here is read from the side that the panel lies on.
-        inward = np.array([1e-9, -1e-9]) * np.diff(mesh.edges)[:, None]
+        inward = np.array([1e-9, -1e-9]) * mesh.widths[:, None]
         panel, (found, place) = self.mesh.locate(gaps + inward)[0], self.mesh.locate(gaps)
         place = np.where(found == panel, place, np.sign(found - panel))
         position = np.interp(place, places(order), np.arange(order, dtype=float))
@@ -113,16 +115,16 @@ class Outline:
 def _log_widths(mesh: Mesh) -> Floats:
     """The panels' widths in the coordinate by which a tail is continued beyond the mesh."""
     low = mesh.edges[:-1]
-    return np.log1p(np.diff(mesh.edges) / np.where(low > 0, low, far_unit(mesh)))
+    return np.log1p(mesh.widths / np.where(low > 0, low, far_unit(mesh)))
 
 
 def first_shape(analysis: Cramer, mesh: Mesh, stages: int, centre: float, spread: float) -> Shape:
     """Flat up to the body, and a moderate power beyond. Too steep a guess would hide the tail."""
     power = min(analysis.index, 4)
     logs = -power * np.log1p(np.maximum(mesh.edges - centre, 0) / (2 * spread))
-    size = (stages, analysis.chain.size, 1)
     middle, rise = (logs[1:] + logs[:-1]) / 2, np.diff(logs) / 2
     decay = analysis.index if analysis.index <= 4 else max(far_unit(mesh) / spread / 4, 8)
     if final_power(analysis) == _FLAT:
         decay = _FLAT
-    return Shape(np.tile(middle, size), np.tile(rise, size), np.full(size[:2], decay))
+    each = np.ones((stages, analysis.chain.size, 1))
+    return Shape(middle * each, rise * each, decay * each[..., 0])

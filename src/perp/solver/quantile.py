@@ -113,7 +113,7 @@ def _invert(solution: Solution, probability: float) -> tuple[float, float]:
     else:
         gap = find_root(miss, nodes[after - 1], nodes[after])
     # Widen both ways until the bounds put the tail on either side of the probability.
-    least = 1e-15 * abs(gap) or 1e-15 * float(np.diff(mesh.edges)[mesh.locate(np.zeros(1))[0][0]])
+    least = 1e-15 * abs(gap) or 1e-15 * float(mesh.widths[mesh.locate(np.zeros(1))[0][0]])
     least = max(least, 1e-14 * (abs(gap) + mesh.unit) * (gap != 0 and gap in mesh.anchors))
     spreads = least * 1.5 ** np.arange(160)
     spreads = spreads[spreads <= 0.5 * abs(gap) + solution.analysis.scale]

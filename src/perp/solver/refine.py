@@ -95,7 +95,7 @@ def _affordable(trial: Trial, mesh: Mesh, work_left: float) -> bool:
 def _failed(trial: Trial, tolerance: float) -> Mask:
     """The panels to cut. A large error sends noise into other panels, so those wait their turn."""
     mesh = trial.mesh
-    wide = np.diff(mesh.edges) > np.maximum(NARROWEST * np.abs(mesh.near), 1 / FARTHEST)
+    wide = mesh.widths > np.maximum(NARROWEST * np.abs(mesh.near), 1 / FARTHEST)
     worst = min(np.max(trial.errors * mesh.share, where=wide, initial=0), _LOUDEST)
     return wide & (trial.errors > max(tolerance, _NOISE_SHARE * worst))
 

@@ -13,6 +13,7 @@ from perp.laws.curve import Curve, Spans
 from perp.laws.draw import Draw
 from perp.laws.measure import GROWTH, LARGEST, REWARD
 from perp.laws.polynomials import horner
+from perp.solver.crossings import Crossings
 from perp.solver.mesh import places, to_series
 
 MOST_ATOMS = 400  # of a draw; beyond that, near neighbours are merged
@@ -22,7 +23,7 @@ _FEW_ATOMS = 3  # so few are not worth searching for repeats
 
 
 class Rule(NamedTuple):
-    """One discretisation. The error bound compares two that differ in every field."""
+    """One discretisation. The error bound compares two that differ in degree and quadrature."""
 
     order: int  # nodes of a panel
     points: int  # of Gauss's rule, on each segment of a law
@@ -38,29 +39,30 @@ class Ends(NamedTuple):
     mass: Floats
     first: Floats
     last: Floats
+    crossings: Crossings
 
 
 @lru_cache(maxsize=1024)
-def spans_of(curve: Curve, rule: Rule, deepest: float) -> Ends:
+def spans_of(curve: Curve, widest: float, deepest: float) -> Ends:
     moves = [np.abs(terms[1:]).sum(axis=0) * 2 for terms in curve.terms.values()]
     farthest = np.max([*moves, np.full(len(curve.radius), 1e-9)], axis=0)
     # Where columns vary together, their combination can turn where none of them does.
     finer = 3 if len(curve.terms) > 1 else 1
-    widest = np.minimum(rule.widest, 2 * curve.radius * _FARTHEST_STEP / farthest)
-    spans = curve.spans(np.minimum(widest, 2 * curve.radius) / finer, deepest)
+    depths = np.minimum(widest, 2 * curve.radius * np.minimum(_FARTHEST_STEP / farthest, 1))
+    spans = curve.spans(depths / finer, deepest)
     for terms in curve.terms.values():
         spans = _cut_at_turns(terms, spans)
-    piece, low, high = spans
-    return Ends(spans, curve.mass(*spans), curve.columns(piece, low), curve.columns(piece, high))
+    first, last = curve.columns(spans.piece, np.array(spans[1:])).swapaxes(0, 1)
+    return Ends(spans, curve.mass(*spans), first, last, Crossings(curve, spans))
 
 
 def _cut_at_turns(terms: Floats, spans: Spans) -> Spans:
     """Cut each span in which the polynomial's slope changes sign, as GARCH's discount does."""
     piece, low, high = spans
     slope = (terms[1:] * np.arange(1, len(terms))[:, None])[:, piece]
-    at_low, at_high = horner(slope, low), horner(slope, high)
+    at_low, at_high = horner(slope, np.array([low, high]))
     least = 1e-6 * (np.abs(at_low) + np.abs(at_high)) + 1e-11  # less is a turn at an end, or noise
-    turns = np.flatnonzero((at_low * at_high < 0) & (np.abs([at_low, at_high]).min(0) > least))
+    turns = np.flatnonzero((at_low * at_high < 0) & (np.minimum(abs(at_low), abs(at_high)) > least))
     if not turns.size:
         return spans
     left, right = low[turns], high[turns]

@@ -21,7 +21,7 @@ from perp.arrays import Floats, Ints
 from perp.laws.curve import Curve
 from perp.laws.measure import REWARD
 from perp.solver.ends import departures, doubt_below, settled
-from perp.solver.mesh import places, to_series
+from perp.solver.mesh import places, to_nodes, to_series
 from perp.solver.outline import final_power
 from perp.solver.trial import COARSE, Trial
 
@@ -46,11 +46,12 @@ class Solution:
         self._curves = [law for s in chain.steps for law in s.laws if isinstance(law, Curve)]
 
         # 1. The difference of the two solutions, at the fine one's nodes.
-        basis = chebyshev.chebvander(places(fine.order), coarse.order - 1).T
+        basis = to_nodes(coarse.order, fine.order)
         shift = np.exp(np.minimum(coarse.shape.at_nodes(fine.order) - fine.logs, 700)[-1])
-        apart = np.abs(coarse.answer @ to_series(coarse.order) @ basis * shift - fine.answer)
+        apart = np.abs(coarse.answer @ basis * shift - fine.answer)
         unresolved = np.abs(self._series[:, -2:]).sum(axis=1)
-        slopes, rounding = fine.slopes(fine.answer), self._rounding(fine)
+        slopes = fine.slopes(fine.answer)
+        rounding = self._rounding(fine, slopes)
         # By panel, over the shape.
         safety = _SAFETY if self.problem.tolerance < COARSE else _COARSE_SAFETY
         self._error = safety * (apart[start].max(axis=1) + unresolved) + rounding[start].max(1)
@@ -63,8 +64,8 @@ class Solution:
         self._from_above = np.maximum.accumulate((left * np.exp(fine.outline.starts))[::-1])[::-1]
 
         # 3. The upper end of the mesh, and the ends of the laws, as an absolute error.
-        moving, self.settled = departures(fine), settled(fine)
-        self.departure = float(moving[start])
+        moving = departures(fine)
+        self.settled, self.departure = settled(self.problem, moving), float(moving[start])
         ending = float(
             np.exp(fine.outline.logs[1:, :, -1, -1 if moving.max() < SETTLING else 0].max())
         )
@@ -112,7 +113,7 @@ class Solution:
             mass += math.exp(-curve.deepest(bool(half))) * matters.any()
         return mass
 
-    def _rounding(self, fine: Trial) -> Floats:
+    def _rounding(self, fine: Trial, slopes: Floats) -> Floats:
         """What single steps' errors add up to, over the shape. It grows as the drift fades."""
         analysis, chain = self.analysis, self.analysis.chain
         power = analysis.index if analysis.kesten is not None else 0.0
@@ -120,7 +121,7 @@ class Solution:
         signed = any(c.straightening.get(REWARD, (1, 1))[1] == 0 for c in self._curves)
         sizes = np.abs(self.mesh.nodes(fine.order)) + signed * self.mesh.unit
         sizes /= self.mesh.slope_at(np.arange(self.mesh.size)[:, None], places(fine.order))
-        source = noise * sizes * fine.slopes(fine.answer) + _STEP_ROUNDING * np.abs(fine.answer)
+        source = noise * sizes * slopes + _STEP_ROUNDING * np.abs(fine.answer)
         if chain.horizon is not None:
             return source * (2 + 2 * chain.horizon.mean)
         if self.problem.tolerance >= COARSE:
@@ -162,7 +163,7 @@ class Solution:
             tails[beyond], bounds[beyond] = self._beyond(
                 gaps[beyond], tails[beyond], bounds[beyond]
             )
-        return tails, np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
+        return tails, np.fmin(bounds, np.inf)  # NaN becomes infinite
 
     def _shared(self, panel: Ints, tails: Floats) -> Floats:
         depth = -np.log(np.maximum(tails, 1e-305))
@@ -172,10 +173,7 @@ class Solution:
         """The worst error of a law's values, as deep in its tails as these probabilities reach."""
         depth, worst = -np.log(np.maximum(tails, 1e-305)) + 5, np.zeros(len(tails))
         for curve in self._curves:
-            order = np.argsort(curve.centre)
-            errors = np.maximum.accumulate((curve.error * np.minimum(2 * curve.radius, 1))[order])
-            reached = np.searchsorted(curve.centre[order], depth)
-            worst = np.maximum(worst, errors[np.minimum(reached, len(errors) - 1)])
+            worst = np.maximum(worst, curve.worst_error(depth))
         return worst
 
     def _beyond(self, gaps: Floats, last: Floats, bound: Floats) -> tuple[Floats, Floats]:

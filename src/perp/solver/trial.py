@@ -108,7 +108,7 @@ class Trial:
         mesh = self.mesh
         # A panel so narrow that its gaps are blurred by rounding can do no better than that.
         blur = _ROUNDING * (np.abs(mesh.edges[1:]))
-        blurred = (blur / np.diff(mesh.edges))[:, None] * np.ptp(tails, axis=-1, keepdims=True)
+        blurred = (blur / mesh.widths)[:, None] * np.ptp(tails, axis=-1, keepdims=True)
         sizes = np.maximum(np.abs(tails), _ENDING * np.abs(tails).max(axis=-1, keepdims=True))
         errors = np.maximum(self._missed(tails) - blurred, 0) / np.maximum(sizes, least)
         return errors.max(axis=-1).reshape(-1, mesh.size).max(axis=0)
@@ -122,7 +122,7 @@ class Trial:
         chain, mesh = self.problem.analysis.chain, self.mesh
         assert chain.horizon is not None
         spread = self._finest_feature * min(taken / max(chain.horizon.mean, 1), 1)
-        share = np.minimum(mesh.share, 3 * np.diff(mesh.edges) / max(spread, 1e-300))
+        share = np.minimum(mesh.share, 3 * mesh.widths / max(spread, 1e-300))
         smoothed = not any(all(law.discrete for law in step.laws) for step in chain.steps)
         return share * np.where(mesh.touching, _AVERAGED**0.25, _AVERAGED) if smoothed else share
 
@@ -131,7 +131,7 @@ class Trial:
         """The least change of the gap that changes the answer by a factor of e."""
         shape = self.shape[-1, self.problem.analysis.chain.start]
         wanted = (shape.middle < -1) & (shape.middle > -self.problem.depth) & (shape.rise < 0)
-        widths = np.diff(self.mesh.edges)[wanted] / (-2 * shape.rise[wanted])
+        widths = self.mesh.widths[wanted] / (-2 * shape.rise[wanted])
         return float(widths.min(initial=self.problem.analysis.scale / self.problem.depth))
 
     @cached_property
