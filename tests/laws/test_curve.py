@@ -19,7 +19,9 @@ def test_a_curve_gives_scipys_quantiles_in_both_halves(law):
     curve = perp.perpetuity(discount=0.5, reward=law).steps[0].laws[-1]
     p = np.geomspace(1e-12, 0.5, 41)
     for upper, exact in ((False, law.ppf(p)), (True, law.isf(p))):
-        assert curve.at(upper, p)[REWARD] == pytest.approx(exact, rel=1e-9, abs=1e-11)
+        assert curve.column(REWARD, *curve.locate(upper, p)) == pytest.approx(
+            exact, rel=1e-9, abs=1e-11
+        )
     weights, columns = curve.nodes
     assert weights @ columns[REWARD] == pytest.approx(law.mean(), abs=1e-11)
 

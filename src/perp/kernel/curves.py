@@ -18,8 +18,9 @@ import numpy as np
 from perp.arrays import Floats
 from perp.kernel.jit import compiled, inlined
 
-# Columns. The last five describe the interval that follows the node.
-NODE, LOG, VALUE, PIVOT, STRETCH, LINEAR, SQUARE, CUBE = range(8)
+# Columns. The last five describe the interval that follows the node. ORIGIN is log(|node| + unit)
+# if that interval is wide, and infinite if not.
+NODE, LOG, VALUE, ORIGIN, STRETCH, LINEAR, SQUARE, CUBE = range(8)
 TINY = 1e-305  # stands for a probability of 0
 FARTHEST = 1e300  # a gap of this size counts as infinite
 _WIDE = 1.2  # the ratio of its ends from which an interval is measured in logarithms
@@ -41,12 +42,13 @@ def shaped(nodes: Floats, logs: Floats, unit: float, cubic: bool) -> Floats:
             pivot = low + unit
         elif high <= 0 and unit - low > _WIDE * (unit - high):
             pivot = low - unit
+        origin = math.log(abs(pivot)) if pivot else math.inf
         if pivot:
             end = high + math.copysign(unit, pivot)
-            stretch = 1 / (math.log(abs(end)) - math.log(abs(pivot)))
+            stretch = 1 / (math.log(abs(end)) - origin)
             at_start[j], at_end[j] = stretch / pivot, stretch / end
         for state in range(states):
-            curve[state, j, PIVOT], curve[state, j, STRETCH] = pivot, stretch
+            curve[state, j, ORIGIN], curve[state, j, STRETCH] = origin, stretch
     for state in range(states):
         knots, highest = curve[state], math.log(TINY)
         for j in range(count - 1, -1, -1):
@@ -110,10 +112,9 @@ def interval_of(knots: Floats, gap: float, hint: int) -> int:
 @inlined
 def share_of(knots: Floats, j: int, gap: float, unit: float) -> float:
     """How far the gap lies along interval j."""
-    pivot = knots[j, PIVOT]
     way = gap - knots[j, NODE]
-    if pivot:
-        way = math.log(abs(gap) + unit) - math.log(abs(pivot))
+    if knots[j, ORIGIN] < math.inf:
+        way = math.log(abs(gap) + unit) - knots[j, ORIGIN]
     return min(max(way * knots[j, STRETCH], 0.0), 1.0)
 
 
@@ -148,10 +149,10 @@ def gaps_at(curve: Floats, logs: Floats, unit: float) -> Floats:
             elif logs[i] <= log_along(knots, j, 1.0):
                 gap = high
             else:
-                way, pivot = _share_at(knots, j, logs[i]) / knots[j, STRETCH], knots[j, PIVOT]
+                way = _share_at(knots, j, logs[i]) / knots[j, STRETCH]
                 gap = low + way
-                if pivot:
-                    gap = (math.exp(math.log(abs(pivot)) + way) - unit) * math.copysign(1, pivot)
+                if knots[j, ORIGIN] < math.inf:
+                    gap = (math.exp(knots[j, ORIGIN] + way) - unit) * (1 if low >= 0 else -1)
             gaps[state, i] = min(max(gap, gaps[state, i - 1] if i else low, low), high)
     return gaps
 

@@ -27,8 +27,8 @@ from perp.kernel.simd import (
     store,
     where,
 )
-from perp.laws.draw import FLOOR, REWARD, Draw
-from perp.laws.polynomials import coefficients
+from perp.laws.draw import FLOOR, GROWTH, REWARD, Draw
+from perp.laws.polynomials import ORDER, coefficients
 
 _THRESHOLD_BITS = 40
 _ALIAS = 2**24 - 1
@@ -47,7 +47,11 @@ class Urns(NamedTuple):
 
 
 def bits_for(count: int) -> int:
-    return max(int(count - 1).bit_length(), 1)
+    return int(_bits_for_each(np.array(count)))
+
+
+def _bits_for_each(counts: Ints) -> Ints:
+    return np.maximum(np.frexp(counts - 1)[1], 1).astype(np.int64)
 
 
 def alias_tables(weights: Floats, bits: int) -> tuple[Words, Floats]:
@@ -104,7 +108,7 @@ def pack(draws: Sequence[Draw], labels: Sequence[Ints] | None = None, groups: in
         order = np.argsort(label, kind="stable")
         rank = np.empty_like(order)
         rank[order] = np.arange(len(label)) - (np.cumsum(sizes) - sizes)[label[order]]
-        bits = np.maximum(np.frexp(sizes - 1)[1], 1).astype(np.int64)  # `bits_for` of each
+        bits = _bits_for_each(sizes)
         starts = np.empty(len(sizes), dtype=np.int64)
         for width in np.unique(bits).tolist():
             alike, members = np.flatnonzero(bits == width), bits[label] == width
@@ -120,14 +124,12 @@ def pack(draws: Sequence[Draw], labels: Sequence[Ints] | None = None, groups: in
         for column in (REWARD, FLOOR)
     ]
     for draw, target in zip(draws, targets, strict=True):
-        if draw.discrete:
-            tables[0].reshape(-1, WIDTH)[target[:, None], _CONSTANT_TERMS] = draw.nodes[1].T
-            continue
-        growth, reward, floor = (coefficients(column) for column in draw.values)
-        parts = (np.hstack([growth, reward[:, :1], floor[:, :1]]), reward[:, 1:], floor[:, 1:])
-        for table, part in zip(tables, parts, strict=True):
-            if table.size:
-                table.reshape(-1, WIDTH)[target, : part.shape[1]] = part
+        tables[0].reshape(-1, WIDTH)[target[:, None], _CONSTANT_TERMS] = draw.values[:, :, 0].T
+        for column in np.flatnonzero(draw.varies).tolist():
+            terms = coefficients(draw.values[column])
+            tables[0].reshape(-1, WIDTH)[target, _CONSTANT_TERMS[column]] = terms[:, 0]
+            first = int(column == GROWTH)  # its higher terms follow its constant
+            tables[column].reshape(-1, WIDTH)[target, first : first + ORDER - 1] = terms[:, 1:]
     return Urns(places.ravel(), np.concatenate(entries), *tables)
 
 

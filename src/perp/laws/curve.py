@@ -22,6 +22,7 @@ from perp.laws.polynomials import gauss, horner
 
 _SPAN_DEPTH, _SPAN_NODES = 8.0, 12  # Gauss's rule then integrates exp(-depth) to the last digit
 _KINK_SIZE, _KINK_DEPTH = 2e-3, 15.0  # a piece this small, relative to its depth, marks a kink
+_BEYOND_FLOATS = 1024.0  # a depth that no probability has
 _FAR_POWER = 8  # from this power up, moments can come from beyond p = 1e-300 on any unbounded law
 
 
@@ -100,13 +101,15 @@ class Curve(Measure):
     def deepest(self, upper: bool) -> float:
         return float((self.centre + self.radius)[self.upper == upper][-1])
 
-    def at(self, upper: bool, p: Floats) -> Floats:
-        """All columns at the tail probabilities `p` of one half."""
-        pieces, depth = np.flatnonzero(self.upper == upper), -np.log(p.ravel())
-        found = np.searchsorted((self.centre + self.radius)[pieces[:-1]], depth)
-        piece = pieces[0] + found
-        place = np.clip((depth - self.centre[piece]) / self.radius[piece], -1, 1)
-        return self.columns(piece, place).reshape(3, *p.shape)
+    def locate(self, upper: Mask | bool, p: Floats) -> tuple[Ints, Floats]:
+        """The pieces and places at which the tail of the lower or `upper` half is `p`."""
+        depth = -np.log(p)
+        ends, first_upper = self.centre + self.radius, int(self.upper.argmax())
+        # The upper half follows the lower in one search. Each half's last piece has no end.
+        ends[first_upper - 1] = _BEYOND_FLOATS
+        ends[first_upper:] += _BEYOND_FLOATS
+        piece = ends[:-1].searchsorted(depth + _BEYOND_FLOATS * upper)
+        return piece, ((depth - self.centre[piece]) / self.radius[piece]).clip(-1, 1)
 
     @cached_property
     def flat(self) -> Mask:

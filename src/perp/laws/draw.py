@@ -39,7 +39,13 @@ class Draw(Measure):
     @cached_property
     def varies(self) -> Mask:
         """Which columns change within a piece."""
-        return np.any(self.values != self.values[:, :, :1], axis=(1, 2))
+        nodes = range(ORDER - 1, 0, -1)
+        return np.array(
+            [
+                low != high and any((column[:, node] != column[:, 0]).any() for node in nodes)
+                for column, (low, high) in zip(self.values, self.bounds, strict=True)
+            ]
+        )
 
     @property
     def discrete(self) -> bool:
@@ -84,8 +90,15 @@ class Draw(Measure):
 
     def _parts(self, piece: Ints, low: Floats, width: Floats) -> Draw:
         at = low[:, None] + width[:, None] * NODES
-        values = np.stack([evaluate(column[piece], at) for column in self.values])
-        return replace(self, mass=self.mass[piece] * width, values=values)
+        return replace(self, mass=self.mass[piece] * width, values=self.values_at(piece, at))
+
+    def values_at(self, pieces: Ints | slice, at: Floats) -> Floats:
+        """`[column, piece, place]`, at places from 0 to 1: a row for each piece, or one for all."""
+        chosen = self.values[:, pieces]
+        values = chosen[:, :, :1].repeat(at.shape[-1], axis=2)
+        for column in np.flatnonzero(self.varies):
+            values[column] = evaluate(chosen[column], at)
+        return values
 
     def log_widths(self) -> Floats:
         """About how far log A moves across each piece."""
@@ -111,7 +124,7 @@ class Draw(Measure):
         values = draw.values
         if draw.varies[GROWTH]:
             at = invert((values[GROWTH] / values[GROWTH, :, :1]) ** -power, NODES)
-            values = np.stack([evaluate(column, at) for column in values])
+            values = draw.values_at(slice(None), at)
         mass = draw.tilted_mass(power)
         if beyond:
             last = self.nodes[1][:, self.nodes[1][GROWTH].argmin()]

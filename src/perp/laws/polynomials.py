@@ -30,8 +30,6 @@ _TO_MONOMIALS = np.linalg.inv(np.vander(NODES, increasing=True)).T
 def coefficients(values: Floats) -> Floats:
     """Monomial coefficients of each row. A constant row, even an infinite one, stays exact."""
     first = values[:, :1]
-    if np.all(values == first):
-        return np.hstack([first, np.zeros((len(values), ORDER - 1))])
     with np.errstate(invalid="ignore"):
         change = np.where(values == first, 0.0, values - first)
     # einsum, unlike BLAS, gives the same bits at any thread count.
@@ -42,10 +40,9 @@ def coefficients(values: Floats) -> Floats:
 
 def evaluate(values: Floats, at: Floats) -> Floats:
     """Each row's interpolant at the same row of `at`."""
-    terms = coefficients(values)
-    if not terms[:, 1:].any():
-        return terms[:, :1] + np.zeros(at.shape)
-    return horner(terms.T[:, :, None], at)
+    # With the rows on the last axis, NumPy's inner loops are long.
+    terms = np.ascontiguousarray(coefficients(values).T)
+    return horner(terms, at.T.copy() if at.ndim > 1 else at[:, None]).T
 
 
 def horner(terms: Floats, at: Floats) -> Floats:

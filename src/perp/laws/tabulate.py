@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from perp.arrays import Floats
+from perp.arrays import Floats, Mask
 from perp.laws.curve import Curve
 from perp.laws.draw import Draw
 from perp.laws.measure import GROWTH, LARGEST
@@ -19,17 +19,17 @@ _POINTS = np.append(NODES, _CHECKS)
 _TO_CHECKS = evaluate(np.eye(ORDER), _CHECKS)
 _BULK_ERROR, _TAIL_ERROR = 1e-10, 1e-6  # relative; between them, error times mass is held to:
 _WEIGHTED_ERROR = 1e-12
-_MOST_PIECES = 8000  # in one round
+_MOST_PIECES = 8000  # of one half, in one round
 
 
 def tabulate(curve: Curve) -> Draw:
-    middle = np.hstack([curve.at(upper, np.array([0.25, 0.5])) for upper in (False, True)])
-    # A column of one sign, such as growth, keeps its digits near 0. The others pass through it.
-    scale = np.nan_to_num(np.abs(middle).max(axis=1), posinf=0.0)
-    scale[[column for column, how in curve.straightening.items() if how.sign]] = 0
     with np.errstate(all="ignore"):
-        halves = [_pieces(curve, upper, scale) for upper in (False, True)]
-    mass, values = (np.hstack(part) for part in zip(*halves, strict=True))
+        upper, mass, varying = _pieces(curve)
+    order = upper.argsort(kind="stable")
+    mass, values = mass[order], np.empty((3, len(mass), ORDER))
+    values[:] = curve.constants[:, None, None]
+    values[list(curve.terms)] = varying[:, :, order].swapaxes(1, 2)
+    values[GROWTH] = _without_near_zero(values[GROWTH])
     if curve.wipeout:
         lost = np.broadcast_to(curve.atoms[1][:, -1:, None], (3, 1, ORDER))
         mass = np.append((1 - curve.wipeout) * mass, curve.wipeout)
@@ -37,17 +37,26 @@ def tabulate(curve: Curve) -> Draw:
     return Draw(mass, values, curve.bounds, curve.discount_limit, curve.term_limit)
 
 
-def _at(curve: Curve, upper: bool, p: Floats) -> Floats:
-    values = curve.at(upper, p)
-    values[GROWTH] = np.where(values[GROWTH] > LARGEST / 2, LARGEST, values[GROWTH])
-    for column in curve.terms.keys() - {GROWTH}:
-        values[column] = np.clip(values[column], *curve.bounds[column])
+def _without_near_zero(growth: Floats) -> Floats:
+    """A discount of 0 has the largest growth, whatever the rounding of its logarithm."""
+    return np.where(growth > LARGEST / 2, LARGEST, growth)
+
+
+def _at(curve: Curve, upper: Mask | bool, p: Floats) -> Floats:
+    """The columns that vary, at these tail probabilities."""
+    piece, place = curve.locate(upper, p)
+    values = np.empty((len(curve.terms), *p.shape))
+    for row, column in enumerate(curve.terms):
+        found = curve.column(column, piece, place)
+        values[row] = (
+            _without_near_zero(found) if column == GROWTH else found.clip(*curve.bounds[column])
+        )
     return values
 
 
 def _edges(curve: Curve, upper: bool) -> Floats:
     """Octaves of p, as far as the values still change, and finer steps in the bulk."""
-    octaves = 2.0 ** -np.arange(3, round(curve.deepest(upper) / np.log(2)) + 1)
+    octaves = 0.5 ** np.arange(3, round(curve.deepest(upper) / np.log(2)) + 1)
     values = _at(curve, upper, octaves)
     last = values[:, -1:]
     same = (values == last) | (np.abs(values - last) <= 1e-14 * np.abs(last))
@@ -56,31 +65,38 @@ def _edges(curve: Curve, upper: bool) -> Floats:
     return np.append(np.arange(8, 2, -1) / 16, octaves[:count])
 
 
-def _pieces(curve: Curve, upper: bool, scale: Floats) -> tuple[Floats, Floats]:
-    """The masses and node values of one half."""
-    edges = _edges(curve, upper)
-    low, high = edges[1:], edges[:-1]
-    masses, kept = [edges[-1:]], [_at(curve, upper, np.full((1, ORDER), edges[-1]))]
+def _pieces(curve: Curve) -> tuple[Mask, Floats, Floats]:
+    """Each piece's half and mass, and `values[varying column, node, piece]`."""
+    halves, edges = np.array([False, True]), [_edges(curve, False), _edges(curve, True)]
+    ends = np.array([each[-1] for each in edges])
+    values = _at(curve, halves, np.array([ends, [0.25, 0.25], [0.5, 0.5]]))
+    kept = [(halves, ends, values[:, :1].repeat(ORDER, axis=1))]
+    # A column of one sign, such as growth, keeps its digits near 0. The others pass through it.
+    scale = np.abs(values[:, 1:]).max(axis=(1, 2), keepdims=True)
+    scale[[bool(how.sign) for how in curve.straightening.values()]] = 0
+
+    upper = halves.repeat([len(each) - 1 for each in edges])
+    low, high = (np.concatenate([each[ends] for each in edges]) for ends in np.s_[1:, :-1])
     before = np.full(len(low), np.inf)
     while low.size:
         mass = high - low
-        values = _at(curve, upper, low[:, None] + mass[:, None] * _POINTS)
-        error = np.zeros(len(low))
-        for column in curve.terms:
-            change = values[column] - values[column, :, :1]
-            miss = np.einsum("nj,jk->nk", change[:, :ORDER], _TO_CHECKS) - change[:, ORDER:]
-            size = np.abs(values[column, :, ORDER:]) + 1e-2 * scale[column]
-            error = np.maximum(error, np.where(miss == 0, 0.0, np.abs(miss) / size).max(axis=1))
-        failed = ~(error <= np.clip(_WEIGHTED_ERROR / mass, _BULK_ERROR, _TAIL_ERROR))
+        values = _at(curve, upper, low + mass * _POINTS[:, None])
+        change = values - values[:, :1]
+        miss = np.einsum("cjn,jk->ckn", change[:, :ORDER], _TO_CHECKS) - change[:, ORDER:]
+        size = np.abs(values[:, ORDER:]) + 1e-2 * scale
+        error = np.where(miss == 0, 0.0, np.abs(miss) / size).max(axis=(0, 1), initial=0)
+        failed = ~(error <= (_WEIGHTED_ERROR / mass).clip(_BULK_ERROR, _TAIL_ERROR))
         # When halving helps neither half, what is left is the rounding of the law itself.
         stalled = (error > before / 3) & (error < 1e-3)
         stalled &= stalled[np.arange(len(stalled)) - len(stalled) // 2]
-        split = failed & ~stalled & (mass > 2.0**-30 * high) & (len(low) < _MOST_PIECES)
-        wild = ~(error < 1e-2)  # such a polynomial could leave the law's range
-        values[:, wild] = values[:, wild, ORDER + 1 : ORDER + 2]
-        masses.append(mass[~split])
-        kept.append(values[:, ~split, :ORDER])
-        middle = np.sqrt(low[split]) * np.sqrt(high[split])
-        low, high = np.append(low[split], middle), np.append(middle, high[split])
-        before = np.tile(error[split], 2)
-    return np.concatenate(masses), np.hstack(kept)
+        few = np.bincount(upper)[upper.view(np.uint8)] < _MOST_PIECES
+        split = failed & ~stalled & (mass > 2.0**-30 * high) & few
+        # A wild polynomial could leave the law's range.
+        values = np.where(error < 1e-2, values[:, :ORDER], values[:, ORDER + 1, None])
+        kept.append((upper[~split], mass[~split], values[:, :, ~split]))
+        upper, low, high, error = upper[split], low[split], high[split], error[split]
+        middle = np.sqrt(low) * np.sqrt(high)
+        halved = (upper, upper), (low, middle), (middle, high), (error, error)
+        upper, low, high, before = map(np.concatenate, halved)
+    upper, mass, values = (np.concatenate(part, axis=-1) for part in zip(*kept, strict=True))
+    return upper, mass, values

@@ -17,7 +17,7 @@ from perp.arrays import Floats, Ints, Mask
 from perp.kernel.curves import MARGIN
 from perp.kernel.dynamics import padded
 from perp.laws.draw import FLOOR, GROWTH, LARGEST, NEUTRAL, REWARD, Draw
-from perp.laws.polynomials import WEIGHTS, evaluate
+from perp.laws.polynomials import WEIGHTS
 from perp.models.chain import Chain
 
 # A piece this many e-folds lighter than the least probability of interest is left out. That is
@@ -51,8 +51,8 @@ class Strata:
             draw = draw.split(np.ceil(count * lengths / lengths.sum()).clip(1).astype(int))
             self.draw = draw = draw.take(_order(draw))
             self._weights, self._values = draw.mass[:, None] * WEIGHTS, draw.values
-            ends = [evaluate(column, np.array([0.0, 1.0])) for column in draw.values]
-            seen = np.concatenate([draw.values.T, np.transpose(ends)]).transpose(0, 2, 1).copy()
+            ends = draw.values_at(slice(None), np.array([0.0, 1.0]))
+            seen = np.concatenate([draw.values.T, ends.T]).transpose(0, 2, 1).copy()
             self._least, self._most = seen.min(axis=0), seen.max(axis=0)
             self._least[GROWTH] = self._least[GROWTH].clip(1 / LARGEST)
         else:
