@@ -196,7 +196,7 @@ class _Half:
     def pieces(self, straightening: dict[int, Straightening]) -> _Pieces:
         """Cut pieces until the last Chebyshev coefficients of each are negligible."""
         low, high, values = self.edges[:-1], self.edges[1:], self.first_values
-        kept, before = [], None
+        kept, before = list[list[Floats]](), None
         while True:
             straight = np.array([how.apply(values[c]) for c, how in straightening.items()])
             straight = straight.reshape(-1, *values.shape[1:])

@@ -70,7 +70,7 @@ class Crossings:
         values = horner(self._terms[:, 0], places)
         rise = values[-1] - values[0]
         shares = np.maximum.accumulate(_ratio(values - values[0], rise).clip(0, 1))
-        return values[0], rise, (shares + 2 * np.arange(len(low))).T.ravel(), places.T.ravel()
+        return values[0], rise, (shares + 2.0 * np.arange(len(low))).T.ravel(), places.T.ravel()
 
 
 def _newton(

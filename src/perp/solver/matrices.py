@@ -14,12 +14,12 @@ from perp.arrays import Floats
 
 Matrix = Any  # an array, or one of SciPy's sparse arrays, which are imported only if they pay
 
-SPARSE_SHARE = 0.25  # of entries that are not 0, up to which a sparse matrix is faster
+SPARSE_SHARE = 0.3  # of entries that are not 0, up to which a sparse matrix is faster
 # These take as long as one point:
 ENTRIES_TO_A_POINT = 5  # of a matrix that is being made
 FLOPS_TO_A_POINT = 4000  # in a dense product or factorisation
-_DENSE_TO_A_POINT, _SPARSE_TO_A_POINT = 300, 100  # entries, in a product with a vector
-_PAIRS_TO_A_POINT = 30  # of entries that meet in a product of sparse matrices
+_DENSE_TO_A_POINT, _SPARSE_TO_A_POINT = 300, 160  # entries, in a product with a vector
+_PAIRS_TO_A_POINT = 100  # of entries that meet in a product of sparse matrices
 CALL = 50  # the points that any product takes, however small
 _DUST = 1e-100  # products of smaller entries would be subnormal numbers, which are very slow
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perp.arrays import Floats, Ints
+from perp.arrays import Floats, Ints, expanded
 from perp.models.horizon import Horizon
 from perp.solver import matrices
 from perp.solver.equation import Equation
@@ -119,11 +119,11 @@ class _Leaps:
         """Without the moves that are too rare to matter, so that a sparse leap stays so."""
         if matrices.is_dense(matrix):
             return matrices.without_dust(matrix)
-        logs, sizes = self.equation.logs[-1].ravel(), np.abs(matrix.data)
-        small = np.flatnonzero(sizes < _ROUNDING)
-        rows = np.searchsorted(matrix.indptr, small, side="right") - 1
-        masses = sizes[small] * np.exp(logs[rows] - logs[matrix.indices[small]])
-        matrix.data[small[masses < self.equation.reach.heaviest]] = 0
+        logs = self.equation.logs[-1].reshape(-1, self.equation.rule.order)  # by block
+        sizes = np.abs(matrix.data).max(axis=(1, 2))
+        rows = expanded(np.diff(matrix.indptr))[0]
+        masses = sizes * np.exp(logs.max(axis=1)[rows] - logs.min(axis=1)[matrix.indices])
+        matrix.data[(sizes < _ROUNDING) & (masses < self.equation.reach.heaviest)] = 0
         matrices.without_dust(matrix).eliminate_zeros()
         few = matrix.size < matrices.SPARSE_SHARE * matrix.shape[0] ** 2
         return matrix if few else matrix.toarray()

@@ -17,9 +17,11 @@ from perp.kernel.curves import FARTHEST
 from perp.models.model import Model
 from perp.result import mean_and_error, summarise
 from perp.samplers.base import Choices
+from perp.samplers.mixture.equation import UPPER
 from perp.samplers.mixture.guide import MOST_DEPTH
 from perp.samplers.mixture.handover import least_handover
 from perp.samplers.mixture.sampler import Mixture
+from perp.samplers.mixture.steering import Steering
 from perp.tally import Tally
 
 # In e-folds above the handover. The steps are uneven, so as not to share an oscillation's period.
@@ -39,13 +41,13 @@ def simulate_constant(
     lost = math.exp(index * (math.log(gaps[-1]) - math.log(FARTHEST)))
     if lost > _MOST_LOST:
         return _none("the tail is so heavy that its paths leave the range of floating point")
+    steering = Steering.for_gaps(model.chain, UPPER, np.array(gaps))
+    if steering.guide.log_at(min(gaps[-1], steering.handover)) < -MOST_DEPTH:
+        return _none("the power law starts where the tail is too small for floating point")
     levels, logs, errors = tuple(map(model.level_of, gaps)), [], []
     for height, gap, level in zip(_HEIGHTS, gaps, levels, strict=True):
         try:
             sampler = Mixture(model, level, Choices(), levels).within(_SECONDS)
-            steering = sampler.steering
-            if steering.guide.log_at(min(gap, steering.handover)) < -MOST_DEPTH:
-                return _none("the power law starts where the tail is too small for floating point")
             tally = run(sampler, height)
         except MethodError as error:
             return _none(error.cause.partition(": ")[2].partition(", which")[0].rstrip("."))

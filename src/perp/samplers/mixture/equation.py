@@ -15,7 +15,7 @@ import numpy as np
 from perp.arrays import Floats, Ints
 from perp.cramer import cramer
 from perp.kernel.backward import MASS, Mesh, Rules, carried_back, logs_before, step_back
-from perp.kernel.curves import FARTHEST, LOG, NODE, TINY, VALUE, ranks, shaped
+from perp.kernel.curves import FARTHEST, LOG, NODE, TINY, VALUE, logs_at, ranks, shaped
 from perp.laws.draw import GROWTH, REWARD
 from perp.models.chain import Chain
 from perp.samplers.mixture.strata import strata_of
@@ -125,3 +125,9 @@ class Equation:
             others = logs_before(afters[stage], rules, rule.points, rule.starts, nodes)
             error += np.sum(np.abs(others - logs), where=logs > -self.depth) / logs.size
         return error
+
+    def change(self, old: Floats, new: Floats) -> float:
+        """The largest difference of two curves' logs, at the nodes of either, down to the depth."""
+        nodes = np.union1d(old[0, :, NODE], new[0, :, NODE])
+        logs = [[logs_at(knots, nodes, self.unit) for knots in curve] for curve in (old, new)]
+        return float(np.ptp(np.maximum(logs, -self.depth), axis=0).max())

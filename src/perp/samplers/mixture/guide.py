@@ -28,6 +28,7 @@ _DETAILED_TERMS = 100  # the last ones of a sum, whose curves may be rough
 _DETAILED, _SMOOTHED = Detail(nodes=70, strata=128), Detail(nodes=55, strata=40)
 # Once a curve is wide beside one step, fewer strata may do. They are tried at terms this far apart:
 _SPARING, _RETRY = [replace(_SMOOTHED, strata=count) for count in (4, 10, 20)], 50
+_SETTLED = 0.1  # if the later half of the terms moved no log by more, the rest are taken as alike
 _LAYER_CHECKS = 200  # a curve that has been smoothed n times is compared every n/this terms
 _ROWS_IN_ALL = 20_000  # over layers, states and stages: tables of that many rows take about 20 MB
 _ALIKE = 0.04  # the mean relative change in the rows' widths that ends a layer
@@ -89,7 +90,7 @@ def depth_for(log_probability: float) -> float:
     depth = LEAST_DEPTH
     while depth < min(-log_probability, MOST_DEPTH):
         depth *= 1.5
-    return min(depth, MOST_DEPTH)
+    return depth if 1.5 * depth < MOST_DEPTH else MOST_DEPTH
 
 
 def guide_for(chain: Chain, sign: float, gaps: Floats, most: float = MOST_DEPTH) -> Guide:
@@ -140,22 +141,29 @@ def _slices(equation: Equation, hazards: Floats, count: int) -> Iterator[tuple[i
         nothing = equation.curve(equation.ends, np.zeros((equation.chain.size, 2)))
         found = equation.step(nothing, 1.0, _DETAILED)
     yield count - 1, found, 0
-    since_rough, detail = 0, _DETAILED
+    since_rough, detail, settled = 0, _DETAILED, False
+    seen: list[Floats] = []  # the curves at each retry, since the sum could last end
     for term in reversed(range(count - 1)):
         # A sudden chance of ending brings in the jump at the terminal value afresh.
         hazard = hazards[term + 1]
         sudden = hazard > 2 * hazards[min(term + 2, len(hazards) - 1)] + 0.01
         since_rough = 0 if sudden else since_rough + 1
         retry = since_rough >= _DETAILED_TERMS and since_rough % _RETRY == 0
+        if hazard:
+            seen, settled = [], False
         if since_rough < _DETAILED_TERMS:
             detail = _DETAILED
         elif retry or hazard:
             detail = _SMOOTHED
-        found = equation.step(found.before, hazard, detail)
-        if retry and not hazard:
+        if not settled:
+            found = equation.step(found.before, hazard, detail)
+        if retry and not (hazard or settled):
             # Over all terms, that puts the guide out by a factor of e at a typical node.
             enough = (d for d in _SPARING if equation.quadrature_error(found, d) < 1 / count)
             detail = next(enough, _SMOOTHED)
+            seen.append(found.before)
+            halfway = len(seen) - 1 - since_rough // (2 * _RETRY)
+            settled = halfway >= 0 and equation.change(seen[halfway], found.before) < _SETTLED
         yield term, found, since_rough
 
 
