@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint pdf report redraw reference test-cluster test-lowest bench accuracy
+.PHONY: run test lint pdf report redraw reference test-wheel test-cluster test-lowest bench accuracy
 
 run: $(VENV)/.run
 	$(BIN)/snakemake --cores $(CORES)
@@ -36,6 +36,10 @@ reference: $(VENV)/.run
 	mkdir results/reference
 	cp -R results/long/*.csv results/long/manifest.json results/long/studies results/reference
 	$(MAKE) redraw
+
+# Builds the wheel and installs it, with its dependencies, in an environment of its own.
+test-wheel: $(VENV)/.test
+	$(BIN)/pytest -m wheel tests/pipeline/test_installed.py
 
 # Needs root and Debian: it installs Slurm, and runs it in a network namespace of its own.
 test-cluster: $(VENV)/.test

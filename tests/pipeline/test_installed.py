@@ -21,6 +21,7 @@ perp.tail_probability(model, 10.0).estimat
 """
 
 
+@pytest.mark.wheel
 def test_the_wheel_runs_a_study_serves_as_a_module_and_has_types(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
     monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # or every job compiles SciPy

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import perp
+from perp.solver import equation, stepping
 from tests.support import CASES, assert_within_bound, case, rows
 
 EXPECTED = rows(CASES / "new-models" / "expected.csv")
@@ -100,3 +101,50 @@ def test_a_walk_with_heavy_steps_has_their_integrated_tail():
     # Veraverbeke's asymptote is the integrated tail over the drift, here 1 - 1/2.5.
     result = perp.tail_probability(model, 1e6, "solver")
     assert result.estimate == pytest.approx(1e6**-2.5 / 2.5 / 0.6, rel=1e-4)
+
+
+def test_thousands_of_undiscounted_terms_with_a_choice_of_ends():
+    lengths, chances = np.array([900, 2500, 4000]), [0.625, 0.125, 0.25]
+    horizon = {"values": lengths.tolist(), "probabilities": chances}
+    model = perp.perpetuity(discount=1, reward=stats.gamma(2), horizon=horizon)
+    for result in perp.tail_probability(model, [1810, 8100], "solver", rel_error=1e-3):
+        assert_within_bound(result, chances @ stats.gamma(2 * lengths).sf(result.level), 1e-3)
+
+
+def test_a_product_of_10000_discounts_whose_paths_all_move_away_from_0():
+    terms, mean, sd = 10_000, 0.00576, 0.0252
+    model = perp.ruin(log_returns=stats.norm(mean, sd), outflow=0, terminal=1, horizon=terms)
+    result = perp.tail_probability(model, math.exp(-55), "solver", rel_error=0.005)
+    assert_within_bound(result, stats.norm(-mean * terms, sd * terms**0.5).sf(-55), 0.005)
+
+
+def _regimes(**keys):
+    states = [{"discount": a, "reward": stats.norm(1, 0.5)} for a in (0.999, 0.99)]
+    return perp.perpetuity(states=states, transition=[[0.9, 0.1], [0.3, 0.7]], **keys)
+
+
+LEAPING = {
+    "two draws": (
+        lambda: perp.ruin(log_returns=stats.norm(0, 0.01), outflow=stats.expon(), horizon=300),
+        330,
+    ),
+    "a random start": (lambda: _regimes(start="stationary", horizon=200), 150),
+    "several ends": (lambda: _regimes(start=1, horizon={"values": [70, 200]}), 150),
+    "a first step of its own": (
+        lambda: perp.garch(1e-6, 0.02, 0.975, of="loss", horizon=250, next_variance=1e-5),
+        0.03,
+    ),
+}
+
+
+@pytest.mark.parametrize("sparse", [False, True], ids=["dense", "sparse"])
+@pytest.mark.parametrize("name", LEAPING)
+def test_leaps_give_what_single_steps_do(name, sparse, monkeypatch):
+    build, level = LEAPING[name]
+
+    def tail(leaping):
+        monkeypatch.setattr(stepping, "_leaps_pay", lambda *_: leaping)
+        monkeypatch.setattr(equation, "_SPARSE_WORK", 0 if sparse and leaping else math.inf)
+        return perp.tail_probability(build(), level, "solver", rel_error=0.01).estimate
+
+    assert tail(True) == pytest.approx(tail(False), rel=1e-9)

@@ -168,3 +168,13 @@ def test_it_declines_what_is_heavier_than_any_power_and_many_paired_rows():
     ):
         with pytest.raises(perp.MethodError, match=reason):
             perp.tail_probability(model, 20, "solver")
+
+
+def test_the_constant_at_an_index_of_56():
+    # With A² beta-prime(1, d) and normal rewards, D is normal with a beta-prime(1, d - 1) variance.
+    d = 29
+    law = perp.tail_constant(perp.perpetuity(discount=stats.burr12(2, d), reward=stats.norm()))
+    # The constant is then half of E|Z|**index, since P(variance > v) tends to v**(1 - d).
+    truth = 2 ** (d - 2) * math.gamma(d - 0.5) / math.sqrt(math.pi)
+    assert (law.method, law.tail_index) == ("solver", pytest.approx(2 * (d - 1)))
+    assert abs(law.tail_constant - truth) <= law.std_error < 1e-5 * truth

@@ -88,7 +88,7 @@ def _leaps_pay(equation: Equation, terms: int) -> bool:
     """Whether to join all states and draws into one matrix. With many of them it is far larger."""
     chain = equation.chain
     draws = [[matrix for matrix, _ in each] for each in equation.draws[: chain.recurrent]]
-    if all(matrices.is_dense(matrix) for each in draws for matrix in each):
+    if any(matrices.is_dense(matrix) for each in draws for matrix in each):
         unknowns = chain.recurrent * equation.logs.shape[-1]
         joining = _USUAL_SQUARINGS * 2 * unknowns**3 / matrices.FLOPS_TO_A_POINT
     else:

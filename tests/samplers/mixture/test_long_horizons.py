@@ -1,0 +1,59 @@
+"""Thousands of terms, over which the guide's errors add up and its short cuts are taken."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import perp
+from perp.samplers.mixture.equation import UPPER, Equation
+from perp.samplers.mixture.guide import solve_guide
+from tests.support import assert_agrees
+
+
+@pytest.fixture
+def strata_used(monkeypatch):
+    """The strata of each step that a guide takes."""
+    used, step = [], Equation.step
+
+    def counted(self, after, hazard, detail, cubic=True):
+        used.append(detail.strata)
+        return step(self, after, hazard, detail, cubic)
+
+    monkeypatch.setattr(Equation, "step", counted)
+    return used
+
+
+def test_a_front_that_travels_keeps_its_far_tail(strata_used):
+    lengths, chances = np.array([893, 3350]), [0.25, 0.75]
+    horizon = {"values": lengths.tolist(), "probabilities": chances}
+    model = perp.perpetuity(discount=1, reward=stats.gamma(0.5, loc=-1.5), horizon=horizon)
+    truth = chances @ stats.gamma(0.5 * lengths, loc=-1.5 * lengths).sf(-735)
+    assert solve_guide(model.chain, UPPER, 36.0).log_at(-735) == pytest.approx(
+        math.log(truth), abs=0.5
+    )
+    assert np.median(strata_used) < 40
+    assert_agrees(perp.tail_probability(model, -735, "mixture", samples=60_000, rng=1), truth)
+
+
+def test_a_guide_that_has_settled_is_not_stepped_again_until_the_sum_can_end(strata_used):
+    horizon = {"values": [5, 3000]}
+    model = perp.perpetuity(discount=0.95, reward=stats.norm(), terminal=10, horizon=horizon)
+    laws = [
+        stats.norm(10 * 0.95**n, math.sqrt(np.sum(0.95 ** (2 * np.arange(1, n + 1)))))
+        for n in horizon["values"]
+    ]
+    guide = solve_guide(model.chain, UPPER, 16.0)
+    assert len(strata_used) < 1000
+    for level in (0, 8, 15):
+        truth = np.mean([law.sf(level) for law in laws])
+        assert guide.log_at(level) == pytest.approx(math.log(truth), abs=0.1)
+
+
+def test_a_heavy_tail_keeps_growing_with_the_terms_and_keeps_its_strata():
+    model = perp.perpetuity(discount=1, reward=stats.cauchy(), horizon=1500)
+    for level in (1e3, 1e6):
+        truth = stats.cauchy(scale=1500).sf(level)
+        found = solve_guide(model.chain, UPPER, 16.0).log_at(level)
+        assert found == pytest.approx(math.log(truth), abs=0.3)
