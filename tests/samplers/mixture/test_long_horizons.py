@@ -57,3 +57,12 @@ def test_a_heavy_tail_keeps_growing_with_the_terms_and_keeps_its_strata():
         truth = stats.cauchy(scale=1500).sf(level)
         found = solve_guide(model.chain, UPPER, 16.0).log_at(level)
         assert found == pytest.approx(math.log(truth), abs=0.3)
+
+
+def test_a_wide_curve_that_changes_slowly_is_not_taken_for_settled():
+    lengths, chances = np.array([3000, 6000]), [0.02, 0.98]
+    horizon = {"values": lengths.tolist(), "probabilities": chances}
+    model = perp.perpetuity(discount=1, reward=stats.norm(), horizon=horizon)
+    truth = chances @ stats.norm(scale=np.sqrt(lengths)).sf(350)
+    found = solve_guide(model.chain, UPPER, 16.0).log_at(350)
+    assert found == pytest.approx(math.log(truth), abs=0.5)

@@ -8,7 +8,7 @@ from scipy import stats
 import perp
 from perp.kernel.curves import NODE, VALUE
 from perp.samplers import Choices, prepare
-from perp.samplers.mixture import guide, steering
+from perp.samplers.mixture import steering, terms
 from tests.support import CASES, TRUTH, assert_agrees, case, paper_model
 
 SMALLEST = {name: min(d for n, d in TRUTH if n == name) for name, _ in TRUTH}
@@ -126,7 +126,7 @@ def test_a_seldom_entered_state_with_a_tail_of_its_own(entry, level):
 
 
 def test_a_wrong_guide_and_harsh_roulette_cost_variance_but_no_bias(monkeypatch):
-    right = guide.fixed_point
+    right = terms.fixed_point
 
     def wrong(equation, hazard):
         found = right(equation, hazard)
@@ -134,7 +134,7 @@ def test_a_wrong_guide_and_harsh_roulette_cost_variance_but_no_bias(monkeypatch)
         bent = equation.curve(nodes, values * np.exp(0.5 * np.sin(2 * np.arcsinh(nodes))))
         return replace(found, before=bent, after=bent)
 
-    monkeypatch.setattr(guide, "fixed_point", wrong)
+    monkeypatch.setattr(terms, "fixed_point", wrong)
     monkeypatch.setattr(steering, "ROULETTE", 2.0)
     fresh = perp.load_model(CASES / "markov.yaml")  # guides are kept with their model
     tally = prepare(fresh, 500, "mixture", Choices()).run(2_000_000, np.random.SeedSequence(1))

@@ -14,8 +14,8 @@ import numpy as np
 
 from perp.arrays import Floats, Ints
 from perp.cramer import cramer
-from perp.kernel.backward import MASS, Mesh, Rules, carried_back, logs_before, step_back
-from perp.kernel.curves import FARTHEST, LOG, NODE, TINY, VALUE, logs_at, ranks, shaped
+from perp.kernel.backward import MASS, Mesh, Rules, carried_back, step_back
+from perp.kernel.curves import FARTHEST, NODE, TINY, VALUE, ranks, shaped
 from perp.laws.draw import GROWTH, REWARD
 from perp.models.chain import Chain
 from perp.samplers.mixture.strata import strata_of
@@ -115,19 +115,3 @@ class Equation:
             nodes, logs = step_back(stages[0], rules, rule.points, rule.starts, seeds, mesh)
             stages.insert(0, shaped(nodes, logs, self.unit, cubic))
         return Slice(self.entering(stages[0], cubic), stages[:-1], after, hazard)
-
-    def quadrature_error(self, found: Slice, detail: Detail) -> float:
-        """The mean change in this slice's logs, were it made with `detail`'s strata."""
-        error, afters = 0.0, [*found.stages[1:], found.after]
-        for stage, rule in enumerate(self.quadrature(detail)):
-            curve, rules = found.stages[stage], self.rules(stage, found.hazard)
-            nodes, logs = curve[0, :, NODE].copy(), curve[..., LOG].T
-            others = logs_before(afters[stage], rules, rule.points, rule.starts, nodes)
-            error += np.sum(np.abs(others - logs), where=logs > -self.depth) / logs.size
-        return error
-
-    def change(self, old: Floats, new: Floats) -> float:
-        """The largest difference of two curves' logs, at the nodes of either, down to the depth."""
-        nodes = np.union1d(old[0, :, NODE], new[0, :, NODE])
-        logs = [[logs_at(knots, nodes, self.unit) for knots in curve] for curve in (old, new)]
-        return float(np.ptp(np.maximum(logs, -self.depth), axis=0).max())

@@ -10,8 +10,7 @@ term to term. Terms whose rows are nearly as wide form a layer, and share one se
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -19,16 +18,10 @@ import numpy as np
 from perp.arrays import Floats, one_thread
 from perp.kernel.curves import MARGIN, TINY, gaps_at, logs_at, ranks
 from perp.models.chain import Chain
-from perp.samplers.mixture.equation import Detail, Equation, Slice
-from perp.samplers.mixture.fixed_point import fixed_point
+from perp.samplers.mixture.equation import Equation, Slice
+from perp.samplers.mixture.terms import slices
 
 LEAST_DEPTH, MOST_DEPTH = 16.0, 675.0  # the second leaves the margin within floating point
-_DETAILED_TERMS = 100  # the last ones of a sum, whose curves may be rough
-# With 30 nodes, a front that travels for thousands of terms steepens into a false cliff.
-_DETAILED, _SMOOTHED = Detail(nodes=70, strata=128), Detail(nodes=55, strata=40)
-# Once a curve is wide beside one step, fewer strata may do. They are tried at terms this far apart:
-_SPARING, _RETRY = [replace(_SMOOTHED, strata=count) for count in (4, 10, 20)], 50
-_SETTLED = 0.1  # if the later half of the terms moved no log by more, the rest are taken as alike
 _LAYER_CHECKS = 200  # a curve that has been smoothed n times is compared every n/this terms
 _ROWS_IN_ALL = 20_000  # over layers, states and stages: tables of that many rows take about 20 MB
 _ALIKE = 0.04  # the mean relative change in the rows' widths that ends a layer
@@ -109,8 +102,7 @@ def solve_guide(chain: Chain, sign: float, depth: float) -> Guide:
     """The guide of one side, for probabilities down to exp(-depth)."""
     equation = Equation(chain, sign, depth)
     hazards = chain.horizon.hazard if chain.horizon else np.zeros(1)
-    lasting = bool(hazards[-1] < 1)
-    terms = len(hazards) - (not lasting)
+    terms = len(hazards) - int(hazards[-1] == 1)
     tables = len(equation.strata) + (chain.size > 1)
     levels = _levels(equation, _row_count(chain.size * tables, terms, depth))
     edges = np.empty((max(terms, 1), chain.size, tables, len(levels)))
@@ -118,7 +110,7 @@ def solve_guide(chain: Chain, sign: float, depth: float) -> Guide:
     most_layers = max(_ROWS_IN_ALL // edges[0].size, 16)
 
     with one_thread():
-        for term, found, since_rough in _slices(equation, hazards, len(edges)):
+        for term, found, since_rough in slices(equation, hazards, len(edges)):
             for table, curve in enumerate([found.before, *found.stages][-tables:]):
                 edges[term, :, table] = gaps_at(curve, levels, equation.unit)
             # The test grows laxer as the layers are used up, so that they never run out.
@@ -126,45 +118,11 @@ def solve_guide(chain: Chain, sign: float, depth: float) -> Guide:
             last = layers[-1].terms[-1] if layers else term
             due = since_rough % (1 + since_rough // _LAYER_CHECKS) == 0
             if since_rough and (not due or _unlike(edges[term], edges[last]) < alike):
-                slices = {last: layers[-1].slices[last], term: found}
-                layers[-1] = Layer(range(term, last + 1), slices)
+                ends = {last: layers[-1].slices[last], term: found}
+                layers[-1] = Layer(range(term, last + 1), ends)
             else:
                 layers.append(Layer(range(term, term + 1), {term: found}))
     return Guide(equation, levels, edges, layers)
-
-
-def _slices(equation: Equation, hazards: Floats, count: int) -> Iterator[tuple[int, Slice, int]]:
-    """From the last term to the first: its number, its slice, and the terms since a rough one."""
-    if hazards[-1] < 1:
-        found = fixed_point(equation, hazards[-1])
-    else:
-        nothing = equation.curve(equation.ends, np.zeros((equation.chain.size, 2)))
-        found = equation.step(nothing, 1.0, _DETAILED)
-    yield count - 1, found, 0
-    since_rough, detail, settled = 0, _DETAILED, False
-    seen: list[Floats] = []  # the curves at each retry, since the sum could last end
-    for term in reversed(range(count - 1)):
-        # A sudden chance of ending brings in the jump at the terminal value afresh.
-        hazard = hazards[term + 1]
-        sudden = hazard > 2 * hazards[min(term + 2, len(hazards) - 1)] + 0.01
-        since_rough = 0 if sudden else since_rough + 1
-        retry = since_rough >= _DETAILED_TERMS and since_rough % _RETRY == 0
-        if hazard:
-            seen, settled = [], False
-        if since_rough < _DETAILED_TERMS:
-            detail = _DETAILED
-        elif retry or hazard:
-            detail = _SMOOTHED
-        if not settled:
-            found = equation.step(found.before, hazard, detail)
-        if retry and not (hazard or settled):
-            # Over all terms, that puts the guide out by a factor of e at a typical node.
-            enough = (d for d in _SPARING if equation.quadrature_error(found, d) < 1 / count)
-            detail = next(enough, _SMOOTHED)
-            seen.append(found.before)
-            halfway = len(seen) - 1 - since_rough // (2 * _RETRY)
-            settled = halfway >= 0 and equation.change(seen[halfway], found.before) < _SETTLED
-        yield term, found, since_rough
 
 
 def _row_count(tables: int, terms: int, depth: float) -> int:
