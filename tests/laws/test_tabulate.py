@@ -52,6 +52,38 @@ def test_far_quantiles_are_right_between_the_powers_of_2(law):
     assert law.sf(Tail(law, True, 1000)(p)) == pytest.approx(p, rel=1e-10, abs=0)
 
 
+@pytest.mark.parametrize("upper", [False, True])
+def test_far_quantiles_that_scipy_gets_wrong_here_and_there_are_found_again(upper):
+    class Erratic(stats.rv_continuous):
+        def _pdf(self, x):
+            return stats.logistic.pdf(x)
+
+        def _cdf(self, x):
+            return special.expit(x)
+
+        def _sf(self, x):
+            return special.expit(-x)
+
+        def _ppf(self, p):
+            bits = -np.log2(p)
+            return special.logit(p) * np.select(
+                [abs(bits - 700) < 9, abs(bits - 80) < 5], [np.nan, 2], 1
+            )
+
+        def _isf(self, p):
+            return -self._ppf(p)
+
+    p = np.geomspace(0.4, 1e-290, 400)
+    truth = special.logit(p) * (-1 if upper else 1)
+    assert Tail(Erratic()(), upper, 1000)(p) == pytest.approx(truth, rel=1e-12)
+
+
+@pytest.mark.parametrize("law", [stats.beta(6, 5.5), stats.f(11.5, 10.5)], ids=["beta", "f"])
+def test_a_law_whose_far_quantiles_scipy_gives_as_nan_is_solved(law):
+    result = perp.tail_probability(perp.perpetuity(discount=law, reward=1, horizon=1), 0.9)
+    assert result.estimate == pytest.approx(law.sf(0.9), rel=1e-8)
+
+
 def test_quantiles_come_from_the_density_where_scipy_has_none_of_its_own():
     class DensityOnly(stats.rv_continuous):
         def _pdf(self, x):

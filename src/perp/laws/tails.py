@@ -15,7 +15,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from perp.arrays import Floats, Frozen
+from perp.arrays import Floats, Frozen, Mask
 from perp.errors import PerpError
 from perp.laws.common import CommonLaw
 from perp.laws.draw import LARGEST
@@ -25,6 +25,9 @@ from perp.laws.polynomials import gauss, invert
 _PROBES = np.array([1, 2, 4, 7, 10, 14, 20, 30, 45, 64, 100, 150, 200, 300, 450, 600, 800, 1000.0])
 _CENTRE = 2.0**-7  # the chance, on each side of the median, that counts as next to it
 _CENTRAL_PROBES = 0.5 - np.array([1e-11, 1e-9, 1e-7, 1e-5])
+_FAR = 2.0**-20  # quantiles of smaller probabilities are checked one by one
+_GROSS = 1e-8  # a relative error of a probability that is the quantile's, and not the check's
+_HALVINGS = 62  # of a bracket's log, which leave no digit of a float in doubt
 _quiet = ContextVar("quiet", default=False)  # changing the filters again would only take time
 
 
@@ -61,36 +64,64 @@ class Tail:
         self._law = law
         self._sign = 1.0 if upper else -1.0
         self._direct = law.isf if upper else law.ppf
+        self._tail = law.sf if upper else law.cdf
         self._end = float(law.support()[upper])
         with quietly():
             probes = np.append(_PROBES[depth > _PROBES], depth)
-            tail = law.sf if upper else law.cdf
-            self.depth = self._trusted = 1.0 if searches(law) else self._trusted_depth(probes, tail)
-            self._rough_centre = self._trusted > 1 and self._centre_needs_mending(tail)
+            self.depth = self._trusted = 1.0 if searches(law) else self._trusted_depth(probes)
+            self._rough_centre = self._trusted > 1 and self._centre_needs_mending()
             if self._trusted < depth:
                 self._integrate(depth)
 
     def __call__(self, p: Floats) -> Floats:
         with quietly():
             if self.depth == self._trusted or (direct := p >= 2.0**-self._trusted).all():
-                result = np.array(self._direct(p.ravel()), dtype=float).reshape(p.shape)
+                result = self._checked(p.ravel()).reshape(p.shape)
             else:
                 result = np.empty(p.shape)
-                result[direct] = self._direct(p[direct])
+                result[direct] = self._checked(p[direct])
                 result[~direct] = self._from_density(p[~direct])
             if self._rough_centre:
                 result[p > 0.5 - _CENTRE] = self._from_median(p[p > 0.5 - _CENTRE])
         return result
 
-    def _centre_needs_mending(self, tail: Callable[[Floats], Floats]) -> bool:
+    def _checked(self, p: Floats) -> Floats:
+        """SciPy's quantiles. Far out its search can fail here and there, between good probes."""
+        x = np.array(self._direct(p), dtype=float)
+        far = np.flatnonzero((p < _FAR) & (self._trusted > 1))
+        if isinstance(self._law, CommonLaw) or not far.size:
+            return x
+        if (wrong := far[~self._right(x[far], p[far], _GROSS)]).size:
+            x[wrong] = self._by_halving(p[wrong])
+        return x
+
+    def _right(self, x: Floats, p: Floats, tolerance: float) -> Mask:
+        """A quantile is right if p lies between the tails of its near neighbours."""
+        slack = self._sign * (1e-13 * np.abs(x) + 1e-300)
+        outer, inner = _guarded(self._tail, np.concatenate([x + slack, x - slack])).reshape(2, -1)
+        return (outer <= p * (1 + tolerance)) & (inner >= p * (1 - tolerance))
+
+    def _by_halving(self, p: Floats) -> Floats:
+        """Between the quantiles of the two probes around each p."""
+        chances, quantiles = self._probed
+        after = np.searchsorted(-chances, -p).clip(1, len(chances) - 1)
+        inner, outer = quantiles[after - 1], quantiles[after]
+        for _ in range(_HALVINGS):
+            geometric = np.sign(inner) * np.sqrt(np.abs(inner)) * np.sqrt(np.abs(outer))
+            middle = np.where(np.sign(inner) * np.sign(outer) > 0, geometric, inner / 2 + outer / 2)
+            beyond = _guarded(self._tail, middle) <= p
+            inner, outer = np.where(beyond, inner, middle), np.where(beyond, middle, outer)
+        return outer
+
+    def _centre_needs_mending(self) -> bool:
         """Whether the quantiles next to the median are wrong, and the density can do better."""
         if isinstance(self._law, CommonLaw):
             return False
         x = _guarded(self._direct, _CENTRAL_PROBES)
-        if not np.any(np.abs(_guarded(tail, x) - _CENTRAL_PROBES) > 1e-13):
+        if not np.any(np.abs(_guarded(self._tail, x) - _CENTRAL_PROBES) > 1e-13):
             return False
         edge = np.array([0.5 - _CENTRE])
-        return bool(abs(_guarded(tail, _guarded(self._from_median, edge)) - edge)[0] < 1e-14)
+        return bool(abs(_guarded(self._tail, _guarded(self._from_median, edge)) - edge)[0] < 1e-14)
 
     def _from_median(self, p: Floats) -> Floats:
         """Newton's method for the distance over which the density integrates to 1/2 - p."""
@@ -103,16 +134,15 @@ class Tail:
             distance += (0.5 - p - mass) / density[:, -1]
         return median + self._sign * distance
 
-    def _trusted_depth(self, probes: Floats, tail: Callable[[Floats], Floats]) -> float:
+    def _trusted_depth(self, probes: Floats) -> float:
         # Not powers of 2: for those 1 - p is exact, and ppf(1 - p) would pass.
         p = 2.0**-probes / 1.1
         x = _guarded(self._direct, p)
-        # A quantile is right if p lies between the tails of its near neighbours.
-        slack = self._sign * (1e-13 * np.abs(x) + 1e-300)
-        outer, inner = _guarded(tail, np.concatenate([x + slack, x - slack])).reshape(2, -1)
-        good = (outer <= p * (1 + 3e-11)) & (inner >= p * (1 - 3e-11)) & (np.abs(x) < LARGEST)
+        good = self._right(x, p, 3e-11) & (np.abs(x) < LARGEST)
         good[0] = True
-        return float(probes[np.logical_and.accumulate(good)][-1])
+        good = np.logical_and.accumulate(good)
+        self._probed = p[good], x[good]
+        return float(probes[good][-1])
 
     def _point(self, y: Floats) -> tuple[Floats, Floats]:
         """A coordinate in which any tail is gentle: the point at y, and its derivative."""
