@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import perp
 from perp.solver import ladder
@@ -168,6 +168,17 @@ def test_it_declines_what_is_heavier_than_any_power_and_many_paired_rows():
     ):
         with pytest.raises(perp.MethodError, match=reason):
             perp.tail_probability(model, 20, "solver")
+
+
+def test_a_poor_shape_far_out_does_not_spoil_the_panels_before_it():
+    # The tail is normal at first and only much later a power, so the first guesses are far off.
+    d, level = 209, 12.6
+    model = perp.perpetuity(discount=stats.burr12(2, d), reward=stats.norm())
+    truth = integrate.quad(
+        lambda v: stats.norm.sf(level / math.sqrt(v)) * stats.lomax.pdf(v, d - 1),
+        *(0.1, 3), points=[0.8], epsabs=0, epsrel=1e-11,
+    )[0]  # fmt: skip
+    assert_within_bound(perp.tail_probability(model, level, "solver", rel_error=1e-5), truth, 1e-5)
 
 
 def test_the_constant_at_an_index_of_56():

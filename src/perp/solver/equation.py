@@ -24,7 +24,7 @@ from perp.solver.mesh import Mesh, Shape
 from perp.solver.operator import Operator, Reach
 from perp.solver.rules import Rule
 
-_SPARSE_WORK = 1e8  # products of a horizon, from which on it pays to import sparse matrices
+_SPARSE_WORK = 3e7  # products of a horizon, from which on it pays to import sparse matrices
 _STEP_CALLS = 2  # a step takes as long as this many small products, beside those of its draws
 
 
@@ -93,6 +93,7 @@ class Equation:
         if count < self.chain.size:
             mixing = Mixing(self.chain.transition[:count, :count], *self.logs[[0, -1], :count])
         draws = [[matrices.without_dust(m) for m, _ in each] for each in self.draws[:count]]
+        self.work += sum(matrices.multiplying(m) for each in draws for m in each[1:])
         return mixing, [
             reduce(lambda inner, outer: matrices.without_dust(outer @ inner), each)
             for each in draws

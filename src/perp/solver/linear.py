@@ -76,9 +76,13 @@ def _refined(mixing: Mixing, matrices: Floats, solve: Solve) -> Solve:
 
 
 def _factorised(system: Floats) -> Solve:
-    system[np.abs(system) < _NEGLIGIBLE] = 0
+    # Where a shape is far too low, its rows are huge. As pivots they would drown all the others.
+    sizes = np.abs(system)
+    scales = 1 / sizes.max(axis=1, initial=1)
+    system[sizes < _NEGLIGIBLE] = 0
+    system *= scales[:, None]
     factors, swaps, _ = lapack.dgetrf(system)
-    return lambda source: lapack.dgetrs(factors, swaps, source)[0]
+    return lambda source: lapack.dgetrs(factors, swaps, scales * source)[0]
 
 
 def _iterative(mixing: Mixing, matrices: Floats) -> Solve:

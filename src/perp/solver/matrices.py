@@ -18,7 +18,7 @@ SPARSE_SHARE = 0.3  # of entries that are not 0, up to which a sparse matrix is 
 # These take as long as one point:
 ENTRIES_TO_A_POINT = 5  # of a matrix that is being made
 FLOPS_TO_A_POINT = 4000  # in a dense product or factorisation
-_DENSE_TO_A_POINT, _SPARSE_TO_A_POINT = 300, 160  # entries, in a product with a vector
+_DENSE_TO_A_POINT, _SPARSE_TO_A_POINT = 200, 160  # entries, in a product with a vector
 _PAIRS_TO_A_POINT = 100  # of entries that meet in a product of sparse matrices
 CALL = 50  # the points that any product takes, however small
 _DUST = 1e-100  # products of smaller entries would be subnormal numbers, which are very slow
@@ -44,8 +44,8 @@ def applying(matrix: Matrix) -> float:
     return CALL + matrix.size / (_DENSE_TO_A_POINT if is_dense(matrix) else _SPARSE_TO_A_POINT)
 
 
-def squaring(matrix: Matrix) -> float:
-    """The work of a product with itself."""
+def multiplying(matrix: Matrix) -> float:
+    """The work of a product with a matrix like itself."""
     rows = matrix.shape[0]
     products = 2 * rows**3 / FLOPS_TO_A_POINT
     if not is_dense(matrix):
