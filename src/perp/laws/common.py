@@ -179,6 +179,8 @@ class Gamma(CommonLaw):
 
     def _tail(self, x: Floats, upper: bool) -> Floats:
         a, unit = self._gamma
+        if a == 0.5:
+            return (special.erfc if upper else special.erf)(np.sqrt(x / unit))
         return (special.gammaincc if upper else special.gammainc)(a, x / unit)
 
     def _log_density(self, x: Floats) -> Floats:

@@ -8,6 +8,7 @@ to p = 1e-300. The solver integrates over this curve, and the samplers' table is
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -130,6 +131,11 @@ class Curve(Measure):
         joined = np.hstack(columns)
         joined[GROWTH] = np.where(joined[GROWTH] > LARGEST / 2, LARGEST, joined[GROWTH])
         return np.concatenate(masses), joined
+
+    def has_atoms_within(self, depth: float) -> bool:
+        """False if its only atoms are the two ends, and both lie deeper."""
+        masses = self.atoms[0]
+        return len(masses) > 2 or bool(masses.max() > math.exp(-depth))
 
     def kinks(self) -> Floats:
         """The columns where the density is not smooth: where the fit needed its smallest pieces,

@@ -115,8 +115,7 @@ class Operator:
         self._crossed = np.zeros(size)
         self.points = 0  # at which the tail was read: a measure of the work done
         with np.errstate(all="ignore"):
-            # A curve's atoms are mostly just its two ends, deeper than any span that is used.
-            if isinstance(law, Draw) or -np.log(law.atoms[0].max()) < reach.deepest:
+            if isinstance(law, Draw) or law.has_atoms_within(reach.deepest):
                 self._add_atoms(*atoms_of(law, rule))
             if isinstance(law, Curve) and law.terms:
                 self._add_curve(law)

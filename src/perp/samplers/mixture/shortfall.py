@@ -155,7 +155,7 @@ def _upper_bands(model: Model, steering: Steering, start: float) -> Bands | None
         thin = bands.shares[bands.logs < steering.least_log].sum() <= 2 * _THIN
         if thin or steering.least_log <= -MOST_DEPTH or end >= _LAST_GAP:
             return bands
-        deeper = steering.least_log - 1
+        deeper = 2 * steering.least_log  # a long horizon makes each new guide costly
 
 
 def _bands(model: Model, steering: Steering, start: float, end: float) -> Bands | None:
