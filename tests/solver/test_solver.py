@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import perp
-from perp.solver import ladder
+from perp.solver import equation, ladder
 from tests.support import TRUTH, assert_agrees, assert_within_bound, case, paper_model
 
 
@@ -168,6 +168,18 @@ def test_it_declines_what_is_heavier_than_any_power_and_many_paired_rows():
     ):
         with pytest.raises(perp.MethodError, match=reason):
             perp.tail_probability(model, 20, "solver")
+
+
+@pytest.mark.parametrize("timing", ["start", "end"])
+def test_a_sparse_matrix_for_a_discrete_draw_gives_the_same_answer(timing, monkeypatch):
+    def tail():
+        keys = {"reward": {"values": [0.5, 2]}, "timing": timing}
+        model = perp.perpetuity(discount=stats.lognorm(0.3, scale=0.9), **keys)
+        return perp.tail_probability(model, 100, "solver").estimate
+
+    dense = tail()
+    monkeypatch.setattr(equation, "_SPARSE_PRODUCT", 0)
+    assert tail() == pytest.approx(dense, rel=1e-10)
 
 
 def test_a_poor_shape_far_out_does_not_spoil_the_panels_before_it():

@@ -11,7 +11,7 @@ For the infinite sum φ′ is φ itself. With a horizon, φ′ is the tail of th
 
 from __future__ import annotations
 
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from perp.solver.operator import Operator, Reach
 from perp.solver.rules import Rule
 
 _SPARSE_WORK = 3e7  # products of a horizon, from which on it pays to import sparse matrices
+_SPARSE_PRODUCT = 5e8  # and the same for multiplying the matrices of a step's draws
 _STEP_CALLS = 2  # a step takes as long as this many small products, beside those of its draws
 
 
@@ -43,7 +44,8 @@ class Equation:
         self.mixing = Mixing(chain.transition, self.logs[0], self.logs[-1])
         size = self.logs.shape[-1]
         terms = chain.horizon.last if chain.horizon else 0
-        sparse = terms * chain.size * size**2 > _SPARSE_WORK
+        long = terms * chain.size * size**2 > _SPARSE_WORK
+        large = stages > 2 and chain.recurrent * size**3 > _SPARSE_PRODUCT
         self.work = 0.0  # see `matrices`
         # For each state, its draws from the last to the first.
         self.draws: list[list[tuple[Matrix, Floats]]] = []
@@ -52,7 +54,7 @@ class Equation:
             for back, law in enumerate(reversed(step.laws if entered[state] else ()), 1):
                 shapes = shape[stages - back - 1, state], shape[stages - back, state]
                 operator = Operator(law, mesh, shapes, rule, reach)
-                matrix = operator.matrix(sparse)
+                matrix = operator.matrix(may_be_sparse=long or (large and law.discrete))
                 self.draws[-1].append((matrix, operator.crossing))
                 self.work += operator.points + matrix.size / matrices.ENTRIES_TO_A_POINT
 
@@ -92,12 +94,13 @@ class Equation:
         count, mixing = self.chain.recurrent, self.mixing
         if count < self.chain.size:
             mixing = Mixing(self.chain.transition[:count, :count], *self.logs[[0, -1], :count])
-        draws = [[matrices.without_dust(m) for m, _ in each] for each in self.draws[:count]]
-        self.work += sum(matrices.multiplying(m) for each in draws for m in each[1:])
-        return mixing, [
-            reduce(lambda inner, outer: matrices.without_dust(outer @ inner), each)
-            for each in draws
-        ]
+        parts = []
+        for (inner, _), *earlier in self.draws[:count]:
+            for outer, _ in earlier:
+                inner, work = matrices.product(outer, inner)
+                self.work += work
+            parts.append(matrices.without_dust(inner))
+        return mixing, parts
 
     def joined(self) -> Matrix:
         """That linear part as one matrix, whose rows and columns go by state and then by node."""

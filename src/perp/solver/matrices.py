@@ -20,6 +20,7 @@ ENTRIES_TO_A_POINT = 5  # of a matrix that is being made
 FLOPS_TO_A_POINT = 4000  # in a dense product or factorisation
 _DENSE_TO_A_POINT, _SPARSE_TO_A_POINT = 200, 160  # entries, in a product with a vector
 _PAIRS_TO_A_POINT = 100  # of entries that meet in a product of sparse matrices
+_MIXED_TO_A_POINT = 250  # pairs of entries, if one matrix is sparse and the other is dense
 CALL = 50  # the points that any product takes, however small
 _DUST = 1e-100  # products of smaller entries would be subnormal numbers, which are very slow
 
@@ -44,10 +45,20 @@ def applying(matrix: Matrix) -> float:
     return CALL + matrix.size / (_DENSE_TO_A_POINT if is_dense(matrix) else _SPARSE_TO_A_POINT)
 
 
-def multiplying(matrix: Matrix) -> float:
-    """The work of a product with a matrix like itself."""
+def squaring(matrix: Matrix) -> float:
+    """The work of a product with itself."""
     rows = matrix.shape[0]
     products = 2 * rows**3 / FLOPS_TO_A_POINT
     if not is_dense(matrix):
         products = matrix.size**2 / rows / _PAIRS_TO_A_POINT
     return CALL + products + matrix.size / ENTRIES_TO_A_POINT / (4 if is_dense(matrix) else 1)
+
+
+def product(outer: Matrix, inner: Matrix) -> tuple[Matrix, float]:
+    """The product of two square matrices of one size, and its work."""
+    outer, inner, rows = without_dust(outer), without_dust(inner), outer.shape[0]
+    if not (is_dense(outer) or is_dense(inner)):
+        return outer @ inner, outer.size * inner.size / rows / _PAIRS_TO_A_POINT
+    plain = 2 * rows**3 / FLOPS_TO_A_POINT
+    mixed = min(outer.size, inner.size) * rows / _MIXED_TO_A_POINT
+    return (outer @ inner, mixed) if mixed < plain else (dense(outer) @ dense(inner), plain)

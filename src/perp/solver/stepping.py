@@ -93,7 +93,7 @@ def _leaps_pay(equation: Equation, terms: int) -> bool:
         joining = _USUAL_SQUARINGS * 2 * unknowns**3 / matrices.FLOPS_TO_A_POINT
     else:
         entering = np.count_nonzero(chain.transition[: chain.recurrent], axis=0).max()
-        own = sum(matrices.multiplying(matrix) * len(each) for each in draws for matrix in each)
+        own = sum(matrices.squaring(matrix) * len(each) for each in draws for matrix in each)
         joining = _SPARSE_START + _USUAL_SQUARINGS * own * entering * chain.recurrent
     return bool(joining < terms * equation.step_work / 2)
 
@@ -110,9 +110,9 @@ class _Leaps:
             self._powers.append((matrix, crossing))
             pairs = int(np.sum(runs >> len(self._powers)))
             saved = matrices.applying(matrix) * (1 if matrices.is_dense(matrix) else 2 - _WIDENING)
-            if pairs * saved <= matrices.multiplying(matrix):
+            if pairs * saved <= matrices.squaring(matrix):
                 break
-            equation.work += matrices.multiplying(matrix)
+            equation.work += matrices.squaring(matrix)
             matrix, crossing = self._pruned(matrix @ matrix), matrix @ crossing + crossing
 
     def _pruned(self, matrix: Matrix) -> Matrix:
