@@ -64,11 +64,12 @@ class Chain:
     @cached_property
     def has_atoms(self) -> bool:
         """Whether D may equal some value with positive probability."""
-        lumpy = any(
-            step.discount_law.discrete or step.laws[0].discrete or step.vanishing > 1e-6
-            for step in self.steps
-        )
-        return lumpy or self.horizon is not None
+        steps = self.steps
+        lumpy = any(step.discount_law.discrete or step.vanishing > 1e-6 for step in steps)
+        # A reward paid in advance keeps its atoms if what follows it can be exactly 0.
+        floored = self.least_reward < 0 and any(step.bounds[FLOOR, 1] >= 0 for step in steps)
+        kept = floored and any(step.laws[0].discrete for step in steps)
+        return lumpy or kept or self.horizon is not None
 
     @cached_property
     def surely_positive(self) -> bool:
