@@ -13,31 +13,38 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from perp.arrays import Floats, one_thread
+from perp.arrays import Floats
 from perp.laws.curve import Curve
 from perp.laws.draw import FLOOR, REWARD
 from perp.models.chain import Chain, stationary_law
+from perp.perron import log_root, log_root_and_vector, log_sum
 from perp.roots import find_root
 
 _LARGEST_ROOT = 1e15  # beyond it, A is 1 to the last digit wherever it matters
+_LOG_OF_FLOATS = 700.0  # a little under the log of the largest float
+_LARGEST_LOG = 1e12  # it stands for the infinite moment that a first step of its own may have
 _MOMENT_ERROR = 2e-15  # of log E A**θ, for each unit of θ: the rounding of A itself
 
 
 @dataclass(frozen=True)
 class Tilt:
-    """The change of measure at `power` (θ). `right` is u_θ, with its least entry 1."""
+    """The change of measure at `power` (θ). The eigenvector u_θ has its least entry 1."""
 
     power: float
     psi: float
     slope: float  # ψ'(θ)
-    left: Floats  # scaled so that left · right = 1 over the recurrent states
-    right: Floats
+    shares: Floats  # of the tilted chain's time, in each recurrent state
+    log_right: Floats  # log u_θ
     transition: Floats
+
+    @property
+    def right(self) -> Floats:
+        return np.exp(np.minimum(self.log_right, _LOG_OF_FLOATS))
 
     @property
     def complete(self) -> bool:
         """False if the tilted chain avoids a state, which happens when only A = 0 can follow it."""
-        return bool(self.right.min() > 0)
+        return bool(self.log_right.min() > -np.inf)
 
 
 class Cramer:
@@ -51,34 +58,34 @@ class Cramer:
             (min(draw.term_limit, draw.discount_limit) for draw in draws), default=np.inf
         )
 
-    def _scaled(self, power: float) -> tuple[Floats, float]:
-        """Q over its largest moment, and the log of that moment."""
-        logs = np.array([step.log_moment(power) for step in self._steps])
-        top = float(logs.max())
-        return (self._matrix * np.exp(logs - top) if np.isfinite(top) else self._matrix), top
+    def _logs(self, power: float, size: int) -> Floats:
+        """log Q, over the first `size` states."""
+        moments = np.array([step.log_moment(power) for step in self.chain.steps[:size]])
+        moves = self.chain.transition[:size, :size]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(moves > 0, np.log(moves) + moments, -np.inf)
 
     def psi(self, power: float) -> float:
         if len(self._steps) == 1:
             return self._steps[0].log_moment(power)
-        matrix, top = self._scaled(power)
-        with one_thread():
-            radius = np.linalg.eigvals(matrix).real.max()
-        return top + float(np.log(radius)) if radius > 0 else -np.inf
+        return log_root(self._logs(power, self.chain.recurrent))
 
     def tilt(self, power: float) -> Tilt:
         chain, size = self.chain, self.chain.recurrent
-        matrix, top = self._scaled(power)
-        (radius, right), (_, left) = _perron(matrix), _perron(matrix.T)
-        psi = top + np.log(radius)
-        logs, slopes = np.array([(s.log_moment(power), s.slope(power)) for s in chain.steps]).T
-        kernel = chain.transition * np.exp(np.minimum(logs - psi, 700))
-        right = np.append(right / right[right > 0].min(), np.zeros(chain.size - size))
+        logs = self._logs(power, chain.size)
+        (psi, right), (_, left) = map(
+            log_root_and_vector, (logs[:size, :size], logs[:size, :size].T)
+        )
+        shares = np.exp(left + right - (left + right).max())
+        shares /= shares.sum()
+        right = np.append(right - right[right > -np.inf].min(), [-np.inf] * (chain.size - size))
+        logs = np.minimum(logs - psi, _LARGEST_LOG)
         for state in range(size, chain.size):
-            right[state] = np.sum(kernel[state] * right)
-        left = left / np.sum(left * right[:size])
-        tilted = np.where(right[:, None] > 0, kernel * right, chain.transition)
-        slope = float(np.sum(left * right[:size] * slopes[:size]))
-        return Tilt(power, psi, slope, left, right, tilted / tilted.sum(axis=1, keepdims=True))
+            right[state] = log_sum(logs[state] + right)
+        tilted, alive = chain.transition.copy(), right > -np.inf
+        tilted[alive] = np.exp(logs[alive] + right - right[alive, None])
+        slope = float(np.sum(shares * [step.slope(power) for step in self._steps]))
+        return Tilt(power, psi, slope, shares, right, tilted / tilted.sum(axis=1, keepdims=True))
 
     @cached_property
     def root(self) -> float | None:
@@ -198,20 +205,6 @@ class Cramer:
             return reward * max(terms, 1)
         rewarded = any(step.typical_reward for step in self.chain.steps)
         return (rewarded * reward * max(min(terms, horizon.mean), 1) + abs(horizon.terminal)) or 1.0
-
-
-def _perron(matrix: Floats) -> tuple[float, Floats]:
-    if len(matrix) == 1:
-        return float(matrix[0, 0]), np.ones(1)
-    with one_thread():
-        roots, vectors = np.linalg.eig(matrix)
-    best = np.argmax(roots.real)
-    vector = np.abs(vectors[:, best].real)
-    # Products of non-negative numbers restore the accuracy of tiny entries, and exact zeros.
-    for _ in range(min(len(matrix), 30)):
-        vector = np.sum(matrix * vector, axis=1)
-        vector /= vector.max()
-    return float(roots[best].real), vector
 
 
 @lru_cache(maxsize=32)

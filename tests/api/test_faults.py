@@ -134,3 +134,25 @@ def test_a_heavy_reward_that_lies_far_below_zero_keeps_its_tail():
     assert perp.tail_index(model) == pytest.approx(45.2)
     assert_within_bound(perp.tail_probability(model, -0.1), reward.sf(-0.1))
     assert perp.tail_index(perp.perpetuity(discount=0.5, reward=stats.norm(-30))) == math.inf
+
+
+@pytest.mark.parametrize("method", ["auto", "mixture"])
+def test_a_sum_that_crowds_next_to_its_first_payment_still_exceeds_it(method):
+    # Nearly a tenth of its law lies within a relative 1e-12 of that payment, but none on it.
+    model = perp.perpetuity(discount=stats.betaprime(0.05, 0.075), reward=1.7, timing="start")
+    assert perp.tail_probability(model, 1.7, method, rng=1).estimate == 1
+
+
+@pytest.mark.parametrize(
+    "shapes", [[15104, 22016], [1e4, 4e4], [3000, 9e4, 2e4, 5e3, 4e4]], ids=str
+)
+@pytest.mark.parametrize("index", [30, 832, 2500])
+def test_the_index_of_seasons_whose_moments_differ_beyond_floating_point(shapes, index):
+    # Round the cycle, the gamma functions of E A**index cancel.
+    states = [
+        {"discount": stats.betaprime(a, b + index), "reward": 1}
+        for a, b in pairwise([*shapes, shapes[0]])
+    ]
+    cycle = np.roll(np.eye(len(states)), 1, axis=1)
+    model = perp.perpetuity(states=states, transition=cycle, start=1)
+    assert perp.tail_index(model) == pytest.approx(index, rel=1e-9)

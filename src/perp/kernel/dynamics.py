@@ -40,7 +40,7 @@ def dynamics(chain: Chain, tilted: bool) -> Dynamics:
     moves = np.stack([chain.transition, tilt.transition if tilt else chain.transition], axis=1)
     bits = bits_for(chain.size)
     alias = alias_tables(moves.reshape(-1, chain.size), bits)[0].ravel()
-    log_right = np.log(tilt.right) if tilt else np.zeros(chain.size)
+    log_right = tilt.log_right if tilt else np.zeros(chain.size)
     lead = max(step.lead for step in chain.steps)
     return Dynamics(pack(draws), most, lead, alias, bits if chain.size > 1 else 0, log_right)
 

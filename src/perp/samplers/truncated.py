@@ -48,7 +48,7 @@ class Truncated(Sampler):
 
     def doubt_rare_states(self) -> None:
         """The plain tilt weighs states by u alone, so a run can miss one that matters."""
-        shares = self.tilt.left * self.tilt.right[: self.chain.recurrent]
+        shares = self.tilt.shares
         if shares.min() < _SELDOM and unevenness(self.chain, self.event.gap) > _MISJUDGED:
             self.doubt(
                 "The tilted chain seldom enters a state whose paths weigh far more than others, so "

@@ -80,15 +80,17 @@ class Solution:
     def _constant(self, fine: Trial, errors: Floats, moving: Floats) -> tuple[float, float]:
         """The log of Theorem 1's constant and its bound, from each state's tail at the last edge.
 
-        The states' constants are in proportion to the eigenvector u, and l·u = 1. That also gives
-        the constant of a first step of its own, whose tail may settle much later.
+        The states' constants are in proportion to the eigenvector u. That also gives the constant
+        of a first step of its own, whose tail may settle much later.
         """
         chain, tilt = self.analysis.chain, self.analysis.kesten
-        if tilt is None or self.top <= 0 or tilt.right[chain.start] <= 0:
+        if tilt is None or self.top <= 0 or tilt.log_right[chain.start] == -np.inf:
             return math.nan, math.inf
         count, top = chain.recurrent, math.log(self.top)
-        logs = fine.logs[-1, :count, -1, -1]
-        weights = tilt.left * np.exp(logs - logs.max())
+        logs = np.where(
+            tilt.shares > 0, fine.logs[-1, :count, -1, -1] - tilt.log_right[:count], -np.inf
+        )
+        weights = tilt.shares * np.exp(logs - logs.max())
         total = float(np.sum(weights * fine.answer[:count, -1, -1]))
         if not total > 0:
             return math.nan, math.inf
@@ -99,7 +101,7 @@ class Solution:
             + self.analysis.root_error * (abs(top) + 1)
             + 2 * _LAW_ERROR
         )
-        log = math.log(tilt.right[chain.start] * total) + logs.max() + tilt.power * top
+        log = tilt.log_right[chain.start] + math.log(total) + logs.max() + tilt.power * top
         return float(log), float(error)
 
     def _unfollowed(self, curve: Curve) -> float:

@@ -82,5 +82,5 @@ def _unevenness(guide: Guide, gaps: Floats) -> Floats:
     tilt = cramer(chain).kesten
     assert tilt is not None
     logs = np.array([guide.logs(gaps, state) for state in range(chain.recurrent)])
-    spread = np.ptp(logs - np.log(tilt.right[: chain.recurrent, None]), axis=0)
+    spread = np.ptp(logs - tilt.log_right[: chain.recurrent, None], axis=0)
     return np.where(logs.min(axis=0) > guide.least_log, spread, 0.0)
