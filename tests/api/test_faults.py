@@ -156,3 +156,11 @@ def test_the_index_of_seasons_whose_moments_differ_beyond_floating_point(shapes,
     cycle = np.roll(np.eye(len(states)), 1, axis=1)
     model = perp.perpetuity(states=states, transition=cycle, start=1)
     assert perp.tail_index(model) == pytest.approx(index, rel=1e-9)
+
+
+def test_a_constant_that_no_guide_could_reach_is_refused_without_making_one(monkeypatch):
+    monkeypatch.setattr("perp.samplers.mixture.steering.guide_for", None)
+    monkeypatch.setattr("perp.samplers.mixture.handover.guide_for", None)
+    law = perp.tail_constant(perp.garch(1, 1 / 376, 0, noise=stats.t(378), of="variance"))
+    assert law.tail_constant is None
+    assert "too small for floating point" in law.warnings[-1]

@@ -14,12 +14,14 @@ import numpy as np
 from perp.cramer import cramer
 from perp.errors import MethodError
 from perp.kernel.curves import FARTHEST
+from perp.laws.measure import REWARD
+from perp.models.chain import Chain
 from perp.models.model import Model
 from perp.result import mean_and_error, summarise
 from perp.samplers.base import Choices
 from perp.samplers.mixture.equation import UPPER
 from perp.samplers.mixture.guide import MOST_DEPTH
-from perp.samplers.mixture.handover import least_handover
+from perp.samplers.mixture.handover import CLEAR, least_handover
 from perp.samplers.mixture.sampler import Mixture
 from perp.samplers.mixture.steering import Steering
 from perp.tally import Tally
@@ -41,8 +43,7 @@ def simulate_constant(
     lost = math.exp(index * (math.log(gaps[-1]) - math.log(FARTHEST)))
     if lost > _MOST_LOST:
         return _none("the tail is so heavy that its paths leave the range of floating point")
-    steering = Steering.for_gaps(model.chain, UPPER, np.array(gaps))
-    if steering.guide.log_at(min(gaps[-1], steering.handover)) < -MOST_DEPTH:
+    if _starts_too_deep(model.chain, gaps):
         return _none("the power law starts where the tail is too small for floating point")
     levels, logs, errors = tuple(map(model.level_of, gaps)), [], []
     for height, gap, level in zip(_HEIGHTS, gaps, levels, strict=True):
@@ -64,6 +65,16 @@ def simulate_constant(
         return logs[-1], errors[-1] + lost, []
     slow = f"The tail approaches its power law slowly: the constant still moves by {apart:.1%}."
     return logs[-1], apart, [slow]
+
+
+def _starts_too_deep(chain: Chain, gaps: list[float]) -> bool:
+    """Whether the tail is beyond floating point where the plain tilt takes over."""
+    # The handover is CLEAR times past the rewards' reach, and the tail falls by its power between.
+    rewarded = any(step.bounds[REWARD].any() for step in chain.steps)
+    if rewarded and cramer(chain).index * math.log(CLEAR) > MOST_DEPTH:
+        return True  # the guide would take seconds to say so
+    steering = Steering.for_gaps(chain, UPPER, np.array(gaps))
+    return steering.guide.log_at(min(gaps[-1], steering.handover)) < -MOST_DEPTH
 
 
 def _none(reason: str) -> tuple[float, float, list[str]]:

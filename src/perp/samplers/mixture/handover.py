@@ -18,7 +18,7 @@ from perp.models.chain import Chain
 from perp.samplers.mixture.equation import UPPER
 from perp.samplers.mixture.guide import Guide, guide_for
 
-_CLEAR = 40  # the rewards still to come change the tail by about θ*·D/gap: keep that under 1/40
+CLEAR = 40  # the rewards still to come change the tail by about θ*·D/gap: keep that under 1/40
 _RARE_LEAP = 2e-3  # the tilted chance of a step from the handover down to a typical D
 _SLIGHT = -14.0  # the log of a share of the second moment that is not worth guiding
 _OVERSHOOT = 5.0  # how far below the handover the last tilted step often lands
@@ -32,7 +32,7 @@ def least_handover(chain: Chain) -> float:
     if tilt is None or not tilt.complete:
         return np.inf
     rewarded = any(step.bounds[REWARD].any() for step in chain.steps)
-    gap = _CLEAR * max(tilt.power, 2) * scale * rewarded
+    gap = CLEAR * max(tilt.power, 2) * scale * rewarded
     clearance = 3.0 if rewarded else math.exp(min(3.0, 20 / tilt.power))
     for step in chain.steps:
         discount = step.discount
