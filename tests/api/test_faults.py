@@ -164,3 +164,26 @@ def test_a_constant_that_no_guide_could_reach_is_refused_without_making_one(monk
     law = perp.tail_constant(perp.garch(1, 1 / 376, 0, noise=stats.t(378), of="variance"))
     assert law.tail_constant is None
     assert "too small for floating point" in law.warnings[-1]
+
+
+def test_a_rare_discount_of_0_is_seen_by_short_runs_from_either_side_of_gap_0():
+    # D is 0 or else Laplace, since a geometric sum of Laplace terms is Laplace.
+    stop, level = 0.00476, 64.5
+    discount = {"values": [0, 1], "probabilities": [stop, 1 - stop]}
+    model = perp.perpetuity(discount=discount, reward=stats.laplace())
+    truth = (1 - stop) / 2 * math.exp(-level * math.sqrt(stop))
+    runs = [perp.tail_probability(model, level, "mixture", samples=2048, rng=k) for k in range(30)]
+    assert max(abs(run.estimate - truth) / run.std_error for run in runs) < 4
+    assert_agrees(perp.tail_probability(model, level, "mixture", samples=30_000, rng=30), truth)
+
+
+def test_guides_that_contradict_each_other_are_not_vouched_for():
+    # Round this cycle, which has almost no drift, -D is beta-prime(464, 0.0527).
+    shapes, index = [464, 296, 464], 0.0527
+    states = [
+        {"discount": stats.betaprime(a, b + index), "reward": -1} for a, b in pairwise(shapes)
+    ]
+    model = perp.perpetuity(states=states, transition=[[0, 1], [1, 0]], start=2)
+    result = perp.tail_probability(model, -7e43, "mixture", samples=2048, rng=1)
+    truth = 1 - stats.betaprime(464, index).sf(7e43)
+    assert not result.reliable or abs(result.estimate - truth) < 4 * result.std_error

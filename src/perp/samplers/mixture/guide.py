@@ -83,7 +83,8 @@ def depth_for(log_probability: float) -> float:
     depth = LEAST_DEPTH
     while depth < min(-log_probability, MOST_DEPTH):
         depth *= 1.5
-    return depth if 1.5 * depth < MOST_DEPTH else MOST_DEPTH
+    # The deepest guides take seconds, so of those only one is ever made.
+    return depth if 2 * depth < MOST_DEPTH else MOST_DEPTH
 
 
 def guide_for(chain: Chain, sign: float, gaps: Floats, most: float = MOST_DEPTH) -> Guide:

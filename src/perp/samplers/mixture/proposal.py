@@ -28,6 +28,9 @@ from perp.samplers.mixture.strata import Summary, kept_apart
 
 DEFENCE = 1e-5  # the share of each choice that is left to the nominal law
 CORNER = 0.01  # the weight of a group's best value in its mean square, from each end of a row
+# An atom's worth can jump within a row. Left to CORNER, it would give weights ten times the usual,
+# too rare for a short run to see. So for atoms the row's ends count this much beside its middle.
+_ATOM_END = 0.25
 _STRATA_IN_A_GROUP = 4  # on average
 _PROBES = 24  # rows from which the groups are chosen
 _PROBED_LAYERS = 4
@@ -52,7 +55,7 @@ def make_proposal(guide: Guide) -> Proposal:
             masses[state, stage, : len(starts)] = summary.mass
             for index, layer in enumerate(guide.layers):
                 views = _views(guide, layer, state, stage)
-                squares = sum(_squares(*view, summary) for view in views)
+                squares = sum(_squares(*view, summary, strata.draw.discrete) for view in views)
                 weights[index, state, stage, :, : len(starts)] = np.sqrt(squares)
             draws.append(strata.draw)
             labels.append(np.searchsorted(starts, np.arange(len(strata.draw.mass)), "right") - 1)
@@ -106,12 +109,18 @@ def _views(
         yield after, equation.rules(stage, found.hazard), gaps
 
 
-def _squares(after: Floats, rules: Rules, gaps: Floats, summary: Summary) -> Floats:
+def _squares(after: Floats, rules: Rules, gaps: Floats, summary: Summary, atoms: bool) -> Floats:
     """`[row, group]`: the square of mass times worth, where the mean worth is 1."""
     (start, middle, end), mass = gaps, summary.mass
-    typical, mean = mean_worths(after, rules, middle, summary.points)
-    squares = (mass * typical / mean[:, None]) ** 2
+
+    def typical_from(gaps: Floats) -> Floats:
+        typical, mean = mean_worths(after, rules, gaps, summary.points)
+        return (mass * typical / mean[:, None]) ** 2
+
+    squares = typical_from(middle)
     for side in (start, end):
+        if atoms:
+            squares += _ATOM_END * typical_from(side)
         best = mass * best_worths(after, rules, side, summary.boxes)
         squares += CORNER * (best / best.sum(axis=1, keepdims=True).clip(TINY)) ** 2
     return squares

@@ -24,6 +24,10 @@ LOWER_DEPTH = 30.0  # beyond it, 1 less the probability is all but lost in round
 _LEAST_LOG = -680.0  # a starting weight is 1 over the guide, and must leave room to grow
 _TABLE_SECONDS = 1.2e-8
 _FULL_LANES, _LONG_BLOCK = 256, 20_000_000  # paths to keep the lanes busy, if within these steps
+_INCONSISTENT = (
+    "The sampler's guides for the event and for its opposite disagree, so it may miss paths that "
+    "matter. The estimate and its error may both be wrong. Use `auto`."
+)
 
 
 class Mixture(Sampler):
@@ -50,7 +54,8 @@ class Mixture(Sampler):
             (log if gap > steering.handover else max(log, _LEAST_LOG)) / math.log(2)
         )
         complement = self.event.complement != (steering.sign == LOWER)
-        self.describe(complement=complement, unseen=steering.unseen(math.exp(log)))
+        doubts = (*self.model.doubts, *([] if steering.consistent else [_INCONSISTENT]))
+        self.describe(complement=complement, unseen=steering.unseen(math.exp(log)), doubts=doubts)
 
     @property
     def step_seconds(self) -> float:

@@ -21,7 +21,7 @@ import numpy as np
 
 from perp.arrays import Floats, Words
 from perp.cramer import cramer
-from perp.kernel.curves import FARTHEST
+from perp.kernel.curves import FARTHEST, NODE
 from perp.kernel.dynamics import Block, dynamics
 from perp.kernel.endings import log_weights, settle
 from perp.kernel.lanes import LEAST_ROUND, workspace
@@ -42,6 +42,7 @@ from perp.samplers.mixture.proposal import make_proposal
 
 ROULETTE = 0.05  # g₀
 SURE = 0.003  # the chance of the opposite event at which a path changes sides
+_LEAST_TOTAL = 0.3  # of the chances of an event and its opposite, by guides that can be trusted
 _CHANGE_WORK = 3000  # a change of sides goes through Python, and takes as long as so many steps
 NO_TRACE = np.zeros((0, len(TRACE)))
 
@@ -123,6 +124,16 @@ class Steering:
     @cached_property
     def _opposite(self) -> Steering:
         return Steering(solve_guide(self.chain, -self.sign, LEAST_DEPTH))
+
+    @cached_property
+    def consistent(self) -> bool:
+        """Whether the two sides' guides add up to about 1, where a path relies on both."""
+        if not self._never_settles:
+            return True
+        guides = self.guide, self._opposite.guide
+        gaps = np.concatenate([g.equation.sign * g.first.before[0, 1:-1, NODE] for g in guides])
+        totals = np.logaddexp(*(guide.logs(gaps) for guide in guides))
+        return bool(totals.min(initial=0) > math.log(_LEAST_TOTAL))
 
     @cached_property
     def _sure_below(self) -> Floats:
