@@ -178,6 +178,10 @@ def tails(chain: Chain, gaps: Floats, absorbing: bool, wanted: Wanted) -> tuple[
         short = bounds > wanted.aim
         if not short.any():
             break
+        if chain.horizon is not None:
+            # A front that travels sends noise ahead. A finer grade cures that, and depth does not.
+            noisy = (errors > math.exp(-solution.problem.depth)) & (gaps < solution.top)
+            found = found + np.where(noisy, errors, 0)
         search.depth = min(-math.log(max(found[short].min(), 1e-305)), _DEPTHS[-1])
     return best, bounds
 
