@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import perp
 from tests.support import CASES, assert_agrees, assert_within_bound, case, rows
@@ -187,3 +187,26 @@ def test_guides_that_contradict_each_other_are_not_vouched_for():
     result = perp.tail_probability(model, -7e43, "mixture", samples=2048, rng=1)
     truth = 1 - stats.betaprime(464, index).sf(7e43)
     assert not result.reliable or abs(result.estimate - truth) < 4 * result.std_error
+
+
+def test_atoms_whose_masses_underflow_do_not_end_the_process():
+    reward = stats.nbinom(6, 0.625, loc=0.194)
+    states = [{"discount": 1.19, "reward": reward}, {"discount": 0, "reward": 0}]
+    model = perp.perpetuity(states=states, transition=[[0, 1], [1, 0]], start=2)
+    result = perp.tail_probability(model, 297.8, "mixture", samples=400_000, rng=1)
+    assert_agrees(result, reward.sf(297.8 / 1.19))
+
+
+def test_a_level_within_the_tables_rounding_of_the_least_value_is_not_vouched_for():
+    # Day 2's variance is 1.457 + 0.521·Z², so it exceeds 1.457 surely.
+    model = perp.garch(0.524, 0.521, 0.933, of="variance", horizon=2, next_variance=1)
+    result = perp.tail_probability(model, 1.457, "mixture", samples=4096, rng=1)
+    assert not result.reliable or result.ci_high == 1
+
+
+def test_a_rough_bound_holds_for_a_walk_with_almost_no_drift():
+    premium = 1.000141
+    rate = optimize.brentq(lambda r: -math.log1p(-r) / r - premium, 1e-6, 0.1, xtol=1e-18)
+    model = perp.ruin(returns=0, outflow=stats.expon(loc=-premium))
+    found = perp.quantile(model, 2.4e-12, "solver", rel_error=0.005)
+    assert abs(found.quantile - (-math.log(2.4e-12) / rate - premium)) <= found.std_error

@@ -62,7 +62,11 @@ def alias_tables(weights: Floats, bits: int) -> tuple[Words, Floats]:
     rows, count = weights.shape
     total = 1 << (bits + _THRESHOLD_BITS)
     tickets = np.zeros((rows, 1 << bits), dtype=np.int64)
-    shares = weights / weights.sum(axis=1, keepdims=True)
+    totals = weights.sum(axis=1, keepdims=True)
+    if not np.all((totals > 0) & (totals < np.inf)):
+        # The compiled loop does not check its indices, and would end the process.
+        raise FloatingPointError("the weights of an urn must have a finite, positive sum.")
+    shares = weights / totals
     tickets[:, :count] = np.maximum(np.rint(shares * total), weights > 0)
     tickets[np.arange(rows), tickets.argmax(axis=1)] += total - tickets.sum(axis=1)
     chances = tickets / total

@@ -48,8 +48,10 @@ class Grade(NamedTuple):
     depths: tuple[float, ...] = _DEPTHS
 
 
+# The first two rules share their spans, which saves time. What they neglect then differs by more
+# than one span's mass, or both could leave out the same span and agree.
 _GRADES = (
-    Grade(5e-3, 3e-3, Rule(6, 4, 6.0, 1e-8, 12), Rule(8, 5, 6.0, 1e-9, 17), (12.0, *_DEPTHS)),
+    Grade(5e-3, 3e-3, Rule(6, 4, 6.0, 1e-8, 12), Rule(8, 5, 6.0, 1e-11, 17), (12.0, *_DEPTHS)),
     Grade(3e-4, 1e-4, Rule(7, 5, 6.0, 1e-10, 16), Rule(10, 6, 5.0, 1e-11, 23), (18.0, *_DEPTHS)),
     Grade(1e-5, 1e-6, Rule(9, 6, 6.0, 1e-13, 24), Rule(12, 8, 5.0, 1e-14, 33)),
     Grade(1e-8, 5e-10, Rule(12, 9, 6.0, 1e-17, 40), Rule(16, 11, 5.0, 1e-18, 57)),

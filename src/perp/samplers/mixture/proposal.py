@@ -149,7 +149,8 @@ def _choice(masses: Floats, weights: Floats) -> Choice:
     """An urn for each line of `weights`, whose last axis is the outcome."""
     bits = bits_for(weights.shape[-1])
     nominal = np.broadcast_to(masses, weights.shape).reshape(-1, weights.shape[-1])
-    weights = weights.reshape(nominal.shape)
+    # An outcome whose mass underflows has no weight to speak of. The defence still covers it.
+    weights = np.where(np.isfinite(weights), weights, 0).reshape(nominal.shape)
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), TINY)
     alias, chances = alias_tables(shares + DEFENCE * nominal + TINY * (nominal > 0), bits)
     return Choice(alias.ravel(), (nominal / np.maximum(chances, TINY)).ravel(), bits)

@@ -20,7 +20,7 @@ from perp.kernel.backward import between
 from perp.kernel.curves import FARTHEST
 from perp.result import mean_and_error
 from perp.samplers.mixture.effort import Effort, moved, result_of
-from perp.samplers.mixture.sampler import Mixture
+from perp.samplers.mixture.sampler import TABLE_ERROR, Mixture
 from perp.samplers.mixture.steering import Steering
 from perp.tally import Tally
 
@@ -31,7 +31,6 @@ _TRIAL_SHARE, _ROUGH_TRIAL_SHARE = 1 / 16, 1 / 2  # of a full run
 _MOST_TRIALS = 150
 _RESOLUTION = 1e-12  # the relative width of a bracket that has closed on a jump
 _NEAR_ZERO = 1e-140  # the same beside 0, as a share of a typical D
-_TABLE_ERROR = 1e-9  # relative, of the laws' values
 _KINKED = 0.7  # slopes on the two sides that differ by this share are not one line's
 _WIDEST = 100.0  # an interval this many times its nearer end has no meaningful middle
 _EMPTY = 2048  # replicates without a hit that show a gap to be out of reach
@@ -175,7 +174,7 @@ class Search:
     def _located(
         self, place: float, low: float, high: float, start: float, miss: float, doubts: list[str]
     ) -> Located:
-        slack = 2 * _TABLE_ERROR * abs(place)
+        slack = 2 * TABLE_ERROR * abs(place)
         low, high = sorted((self.sign * (low - slack), self.sign * (high + slack)))
         if high - low > _WIDEST * (min(abs(low), abs(high)) + self.steering.guide.equation.scale):
             doubts = [*doubts, "The tail is too flat here for this budget to place the quantile."]

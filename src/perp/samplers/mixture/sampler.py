@@ -24,6 +24,12 @@ LOWER_DEPTH = 30.0  # beyond it, 1 less the probability is all but lost in round
 _LEAST_LOG = -680.0  # a starting weight is 1 over the guide, and must leave room to grow
 _TABLE_SECONDS = 1.2e-8
 _FULL_LANES, _LONG_BLOCK = 256, 20_000_000  # paths to keep the lanes busy, if within these steps
+TABLE_ERROR = 1e-9  # relative, of a law's values
+_RARE = 1e-3  # beside a pole of the density, that error can move about a tenth of this chance
+_SLIVER = (
+    "The level is so close to the end of the range that the rounding of the sampler's tables "
+    "decides the estimate. Use `auto`."
+)
 _INCONSISTENT = (
     "The sampler's guides for the event and for its opposite disagree, so it may miss paths that "
     "matter. The estimate and its error may both be wrong. Use `auto`."
@@ -43,6 +49,15 @@ class Mixture(Sampler):
         gap = np.array([self.event.gap])
         flips = lower is not None and _likely(upper, gap)[0] and lower.logs(gap)[0] > -LOWER_DEPTH
         self.use(lower if lower and flips else upper, self.event.gap)
+        if self._in_a_sliver:
+            self.doubt(_SLIVER)
+
+    @property
+    def _in_a_sliver(self) -> bool:
+        """Whether a rare event lies within the error of the laws' tables from an end of D."""
+        tabulated = not all(law.discrete for step in self.chain.steps for law in step.laws)
+        near = any(abs(self.gap - end) < TABLE_ERROR * abs(self.gap) for end in self.chain.support)
+        return tabulated and near and 2.0**self.exponent < _RARE
 
     def use(self, steering: Steering, gap: float) -> None:
         """Estimate by these tables, from this gap."""
