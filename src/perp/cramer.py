@@ -15,7 +15,7 @@ import numpy as np
 
 from perp.arrays import Floats
 from perp.laws.curve import Curve
-from perp.laws.draw import FLOOR, REWARD
+from perp.laws.draw import FLOOR, LARGEST, REWARD
 from perp.models.chain import Chain, stationary_law
 from perp.perron import log_root, log_root_and_vector, log_sum
 from perp.roots import find_root
@@ -24,6 +24,7 @@ _LARGEST_ROOT = 1e15  # beyond it, A is 1 to the last digit wherever it matters
 _LOG_OF_FLOATS = 700.0  # a little under the log of the largest float
 _LARGEST_LOG = 1e12  # it stands for the infinite moment that a first step of its own may have
 _MOMENT_ERROR = 2e-15  # of log E A**θ, for each unit of θ: the rounding of A itself
+_LIMIT_ERROR = 5e-11  # relative, of a law's own index, which is read to 11 digits
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,10 @@ class Cramer:
         power, laws = self.kesten.power, [s.discount_law for s in self._steps if s.family is None]
         noise = max((law.mean_error(power) for law in laws if isinstance(law, Curve)), default=0)
         of_psi = (_MOMENT_ERROR + noise) * power + _MOMENT_ERROR * (len(self._steps) > 1)
-        return of_psi / self.kesten.slope + 1e-15 * power
+        # A root just under the discount's own index moves with that index.
+        limit = min(self.discount_limit, _LARGEST_ROOT)
+        near = float(np.exp(-np.log(LARGEST) * (limit - power)))
+        return of_psi / self.kesten.slope + (1e-15 + _LIMIT_ERROR * near) * power
 
     @cached_property
     def _walk(self) -> tuple[float, float] | None:

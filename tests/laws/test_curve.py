@@ -45,3 +45,14 @@ def test_the_index_of_a_walk_with_logistic_steps_at_any_scale(index, t):
 )
 def test_a_shifted_light_tail_is_not_taken_for_a_power(law):
     assert perp.tail_index(perp.perpetuity(discount=0.5, reward=law)) == math.inf
+
+
+@pytest.mark.parametrize("scale", [0.2, 1, 1.71])
+@pytest.mark.parametrize("t", [0.9456, 0.99, 0.999])
+def test_a_root_just_under_the_discounts_own_index(scale, t):
+    # Up to half of E A**θ comes from discounts beyond floating point. The walk's steps are
+    # exponential, so its maximum has the tail (1 - t)·x**-θ.
+    law = stats.expon(scale * math.log1p(-t) / t, scale)
+    found = perp.tail_constant(perp.perpetuity(log_discount=law, reward=0, floor=1))
+    assert found.tail_index == pytest.approx(t / scale, rel=5e-11)  # the law's own has 11 digits
+    assert abs(found.tail_constant - (1 - t)) <= found.std_error < 1e-8 * (1 - t)

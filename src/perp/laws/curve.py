@@ -204,8 +204,11 @@ class Curve(Measure):
     def _pareto_node(self, power: float) -> tuple[Floats, Floats]:
         """A node for what a power tail adds beyond the largest A, with the right slope too."""
         log_weights, logs = self.log_nodes
-        edge, slack = logs.max(), self.discount_limit - power
-        log_mass = np.logaddexp.reduce(log_weights[logs >= edge - 1e-9])
+        # Where A is clipped, the polynomial beside the kink overshoots the clip a little.
+        edge, slack = min(logs.max(), math.log(LARGEST)), self.discount_limit - power
+        # Half of this steep moment is the mass at the edge. Unlike a count, it feels no kink.
+        log_mass = np.logaddexp.reduce(log_weights + 2 * self.discount_limit * (logs - edge))
+        log_mass -= math.log(2)
         log_weight = log_mass + np.log(power / slack) - power / slack
         return np.array([log_weight]), np.array([edge + 1 / slack])
 
