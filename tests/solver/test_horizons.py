@@ -148,3 +148,11 @@ def test_leaps_give_what_single_steps_do(name, sparse, monkeypatch):
         return perp.tail_probability(build(), level, "solver", rel_error=0.01).estimate
 
     assert tail(True) == pytest.approx(tail(False), rel=1e-9)
+
+
+@pytest.mark.parametrize(("shape", "terms"), [(0.416, 35), (0.05, 400), (1, 16)])
+@pytest.mark.parametrize("probability", [1e-14, 1e-40, 1e-84])
+def test_one_term_may_carry_most_of_a_rare_sum(shape, terms, probability):
+    model = perp.ruin(returns=0, outflow=stats.gamma(shape), horizon=terms)
+    level = stats.gamma(shape * terms).isf(probability)
+    assert_within_bound(perp.tail_probability(model, level, "solver"), probability)

@@ -62,10 +62,9 @@ class Problem:
             # Below the mesh, 1 - φ falls by the root too. That counts only if it is small.
             root = self.analysis.root or np.inf
             return Reach(deepest, np.inf, root if root < 1 and not self.absorbing else np.inf)
-        # Shapes follow the largest of a horizon's tails, so what they call light may not be.
-        return Reach(
-            deepest, 1e-3 * self.tolerance * np.exp(-self.depth / max(horizon.mean, 1) ** 0.25)
-        )
+        # Shapes follow the largest of a horizon's tails, so what they call light may not be. One
+        # term can carry nearly all of a rare event, so nothing within reach is left out.
+        return Reach(deepest, np.exp(-deepest))
 
     def least_log(self, horizon: Horizon, taken: int) -> float:
         """Down to where the tail of the remaining terms needs relative accuracy.
