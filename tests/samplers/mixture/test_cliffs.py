@@ -118,3 +118,15 @@ def test_a_shortfall_beyond_the_last_atom_that_matters():
     result = perp.quantile(model, 1e-7, "mixture", samples=10**6, rng=1)
     assert result.reliable
     assert abs(result.expected_shortfall - 5) < 4 * result.shortfall_std_error < 1e-3
+
+
+@pytest.mark.parametrize("decades", [range(60, 66), range(200, 206)], ids=str)
+def test_one_draw_that_decides_a_very_rare_event(decades):
+    # A group of values that spanned these levels would hide its rare end from all of them.
+    df, variance = 15.4, 0.000795
+    model = perp.garch(
+        8.43e-6, 0.0802, 0.862, noise=stats.t(df), of="return", horizon=1, next_variance=variance
+    )
+    law = stats.t(df, scale=math.sqrt(variance * (1 - 2 / df)))
+    for level in law.isf(1e-60) * 10 ** ((np.array(decades) - 60) / df):
+        assert_agrees(run(model, level), law.sf(level))

@@ -22,6 +22,7 @@ from perp.samplers.mixture.equation import Equation, Slice
 from perp.samplers.mixture.terms import slices
 
 LEAST_DEPTH, MOST_DEPTH = 16.0, 675.0  # the second leaves the margin within floating point
+_DEEPER = 2.5  # the most that one guide is deeper than the least log of the last
 _LAYER_CHECKS = 200  # a curve that has been smoothed n times is compared every n/this terms
 _ROWS_IN_ALL = 20_000  # over layers, states and stages: tables of that many rows take about 20 MB
 _ALIKE = 0.04  # the mean relative change in the rows' widths that ends a layer
@@ -95,7 +96,9 @@ def guide_for(chain: Chain, sign: float, gaps: Floats, most: float = MOST_DEPTH)
         least = float(guide.logs(gaps).min())
         if least > -depth - 1 or depth >= most:
             return guide
-        depth = min(depth_for(least if least > guide.least_log else 1.5 * least), most)
+        # Below its least log a guide says nothing, and too deep a guide is a coarse one.
+        guess = least if least > guide.least_log else max(1.5 * least, _DEEPER * guide.least_log)
+        depth = min(depth_for(guess), most)
 
 
 @lru_cache(maxsize=8)

@@ -32,7 +32,9 @@ CORNER = 0.01  # the weight of a group's best value in its mean square, from eac
 # too rare for a short run to see. So for atoms the row's ends count this much beside its middle.
 _ATOM_END = 0.25
 _STRATA_IN_A_GROUP = 4  # on average
-_PROBES = 24  # rows from which the groups are chosen
+_PROBES = 24  # rows from which the groups are chosen, at least
+# A group that no probe looks at can span any fall of mass, and its rare end is then never drawn.
+_PROBE_FALL = 2.0  # the most that the guide's log falls between two probes, if the rows allow
 _PROBED_LAYERS = 4
 
 
@@ -131,7 +133,8 @@ def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int
     chosen = np.unique(np.geomspace(1, len(guide.layers), _PROBED_LAYERS).round().astype(int)) - 1
     # Rows below the guide's depth are seldom visited.
     visited = int(np.sum(guide.levels > -guide.equation.depth - 2))
-    probes = np.linspace(1, visited - 1, max(_PROBES, count // 8)).astype(int)
+    wanted = max(_PROBES, count // 8, min(int(guide.equation.depth / _PROBE_FALL), visited))
+    probes = np.linspace(1, visited - 1, wanted).astype(int)
     typicals, bests = [], []
     for index in chosen:
         after, rules, gaps = next(_views(guide, guide.layers[index], state, stage))
