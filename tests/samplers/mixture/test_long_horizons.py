@@ -66,3 +66,11 @@ def test_a_wide_curve_that_changes_slowly_is_not_taken_for_settled():
     truth = chances @ stats.norm(scale=np.sqrt(lengths)).sf(350)
     found = solve_guide(model.chain, UPPER, 16.0).log_at(350)
     assert found == pytest.approx(math.log(truth), abs=0.5)
+
+
+def test_a_very_rare_event_that_thousands_of_terms_share(strata_used):
+    terms, mean, sd = 2020, 0.00652, 0.0288
+    model = perp.ruin(log_returns=stats.norm(mean, sd), outflow=0, terminal=1, horizon=terms)
+    result = perp.tail_probability(model, 1.0, "mixture", samples=80_000, rng=1)
+    assert_agrees(result, stats.norm(-mean * terms, sd * terms**0.5).sf(0))
+    assert np.median(strata_used) == 4

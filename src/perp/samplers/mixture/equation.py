@@ -30,6 +30,7 @@ class Detail:
 
     nodes: int
     strata: int
+    depth: float = np.inf  # to which the strata follow a law's tails, if not as far as the curve
 
 
 @dataclass(frozen=True)
@@ -83,9 +84,11 @@ class Equation:
 
     def quadrature(self, detail: Detail) -> list[Rule]:
         if detail not in self._rules:
-            count, self._rules[detail] = self._more(detail.strata), []
+            count = detail.strata if detail.depth < self.depth else self._more(detail.strata)
+            self._rules[detail] = []
             for stage in self.strata:
-                points = [each.summary(each.starts(count)).points.reshape(-1, 4) for each in stage]
+                summaries = (each.summary(each.starts(count, detail.depth)) for each in stage)
+                points = [each.points.reshape(-1, 4) for each in summaries]
                 points = [each[each[:, MASS] > 0] for each in points]
                 starts = np.cumsum([0, *map(len, points)])
                 self._rules[detail].append(Rule(np.concatenate(points), starts))

@@ -22,15 +22,18 @@ from perp.samplers.mixture.equation import Equation, Slice
 from perp.samplers.mixture.terms import slices
 
 LEAST_DEPTH, MOST_DEPTH = 16.0, 675.0  # the second leaves the margin within floating point
-_DEEPER = 2.5  # the most that one guide is deeper than the least log of the last
+# A guide may call a gap impossible that is only just beyond it, and one that is too deep is slow
+# and coarse. So the next is at most this many times as deep as its least log.
+_DEEPER = 2.5
 _LAYER_CHECKS = 200  # a curve that has been smoothed n times is compared every n/this terms
 _ROWS_IN_ALL = 20_000  # over layers, states and stages: tables of that many rows take about 20 MB
+_LONG_LAYER = 4  # terms
 _ALIKE = 0.04  # the mean relative change in the rows' widths that ends a layer
 
 
 @dataclass(frozen=True)
 class Layer:
-    """Terms that share their urns. The first and the last of them stand for all."""
+    """Terms that share their urns. The slices at their two ends stand for all."""
 
     terms: range  # counted from 0
     slices: dict[int, Slice]
@@ -96,9 +99,10 @@ def guide_for(chain: Chain, sign: float, gaps: Floats, most: float = MOST_DEPTH)
         least = float(guide.logs(gaps).min())
         if least > -depth - 1 or depth >= most:
             return guide
-        # Below its least log a guide says nothing, and too deep a guide is a coarse one.
-        guess = least if least > guide.least_log else max(1.5 * least, _DEEPER * guide.least_log)
-        depth = min(depth_for(guess), most)
+        if least <= guide.least_log:
+            # There the guide errs high, so go twice as far beyond its depth as it says.
+            least = max(2 * least + depth, _DEEPER * guide.least_log)
+        depth = min(depth_for(least), most)
 
 
 @lru_cache(maxsize=8)
@@ -122,10 +126,13 @@ def solve_guide(chain: Chain, sign: float, depth: float) -> Guide:
             last = layers[-1].terms[-1] if layers else term
             due = since_rough % (1 + since_rough // _LAYER_CHECKS) == 0
             if since_rough and (not due or _unlike(edges[term], edges[last]) < alike):
-                ends = {last: layers[-1].slices[last], term: found}
+                ends = dict([max(layers[-1].slices.items()), (term, found)])
                 layers[-1] = Layer(range(term, last + 1), ends)
             else:
-                layers.append(Layer(range(term, term + 1), {term: found}))
+                # Where the curve changes slowly, two layers share an end, and so the work on it.
+                slowly = since_rough and len(layers[-1].terms) >= _LONG_LAYER
+                ends = {term + 1: layers[-1].slices[term + 1]} if slowly else {}
+                layers.append(Layer(range(term, term + 1), ends | {term: found}))
     return Guide(equation, levels, edges, layers)
 
 

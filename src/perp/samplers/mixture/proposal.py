@@ -23,7 +23,8 @@ from perp.kernel.curves import FARTHEST, TINY, logs_at
 from perp.kernel.grouping import best_worths, group_starts, mean_worths
 from perp.kernel.steer import Choice, Proposal
 from perp.kernel.urns import alias_tables, bits_for, pack
-from perp.samplers.mixture.guide import Guide, Layer
+from perp.samplers.mixture.equation import Slice
+from perp.samplers.mixture.guide import Guide
 from perp.samplers.mixture.strata import Summary, kept_apart
 
 DEFENCE = 1e-5  # the share of each choice that is left to the nominal law
@@ -36,6 +37,8 @@ _PROBES = 24  # rows from which the groups are chosen, at least
 # A group that no probe looks at can span any fall of mass, and its rare end is then never drawn.
 _PROBE_FALL = 2.0  # the most that the guide's log falls between two probes, if the rows allow
 _PROBED_LAYERS = 4
+_ENTRIES_AT_ONCE = 2**15  # of the urns: a pass then stays in the cache
+_UNDER_A_TICKET = 1e-30  # such a share gets one ticket all the same, and a subnormal one is slow
 
 
 @lru_cache(maxsize=8)
@@ -55,10 +58,8 @@ def make_proposal(guide: Guide) -> Proposal:
                 starts = starts[_gathered(guide, state, stage, strata.summary(starts), groups)]
             summary = strata.summary(starts)
             masses[state, stage, : len(starts)] = summary.mass
-            for index, layer in enumerate(guide.layers):
-                views = _views(guide, layer, state, stage)
-                squares = sum(_squares(*view, summary, strata.draw.discrete) for view in views)
-                weights[index, state, stage, :, : len(starts)] = np.sqrt(squares)
+            for index, found in enumerate(_weights(guide, state, stage, summary)):
+                weights[index, state, stage, :, : len(starts)] = found
             draws.append(strata.draw)
             labels.append(np.searchsorted(starts, np.arange(len(strata.draw.mass)), "right") - 1)
 
@@ -100,15 +101,26 @@ def row_gaps(guide: Guide, term: int, state: int, table: int) -> Floats:
     return guide.equation.sign * np.array([start, middle.clip(start, end), end])
 
 
-def _views(
-    guide: Guide, layer: Layer, state: int, stage: int
-) -> Iterator[tuple[Floats, Rules, Floats]]:
-    """For the layer's first and last terms: the curve after a draw, its rules, and the rows."""
-    equation = guide.equation
-    for term, found in layer.slices.items():
-        after = [*found.stages, found.after][stage + 1][state]
-        gaps = row_gaps(guide, term, state, stage - len(equation.strata))
-        yield after, equation.rules(stage, found.hazard), gaps
+def _view(
+    guide: Guide, term: int, found: Slice, state: int, stage: int
+) -> tuple[Floats, Rules, Floats]:
+    """For one term: the curve after a draw, its rules, and the rows."""
+    after = [*found.stages, found.after][stage + 1][state]
+    gaps = row_gaps(guide, term, state, stage - len(guide.equation.strata))
+    return after, guide.equation.rules(stage, found.hazard), gaps
+
+
+def _weights(guide: Guide, state: int, stage: int, summary: Summary) -> Iterator[Floats]:
+    """`[row, group]` for each layer in turn, from the terms at its ends."""
+    atoms, squares = guide.equation.strata[stage][state].draw.discrete, dict[int, Floats]()
+    for layer in guide.layers:
+        squares = {
+            term: squares[term]
+            if term in squares
+            else _squares(*_view(guide, term, found, state, stage), summary, atoms)
+            for term, found in layer.slices.items()
+        }
+        yield np.sqrt(sum(squares.values()))
 
 
 def _squares(after: Floats, rules: Rules, gaps: Floats, summary: Summary, atoms: bool) -> Floats:
@@ -129,7 +141,13 @@ def _squares(after: Floats, rules: Rules, gaps: Floats, summary: Summary, atoms:
 
 
 def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int) -> Ints:
-    """The first stratum of each group. All layers share the groups, so several have a say."""
+    """The first stratum of each group.
+
+    All layers share the groups, so several have a say. Each term adds its waste to the variance,
+    so a layer counts for as many terms as remain from it.
+    """
+    lasting = guide.equation.chain.horizon.lasting if guide.equation.chain.horizon else 0.0
+    repeats = lasting / (1 - lasting)  # of the last term, on average
     chosen = np.unique(np.geomspace(1, len(guide.layers), _PROBED_LAYERS).round().astype(int)) - 1
     # Rows below the guide's depth are seldom visited.
     visited = int(np.sum(guide.levels > -guide.equation.depth - 2))
@@ -137,12 +155,15 @@ def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int
     probes = np.linspace(1, visited - 1, wanted).astype(int)
     typicals, bests = [], []
     for index in chosen:
-        after, rules, gaps = next(_views(guide, guide.layers[index], state, stage))
+        layer = guide.layers[index]
+        term = max(layer.slices)
+        after, rules, gaps = _view(guide, term, layer.slices[term], state, stage)
         typical, mean = mean_worths(after, rules, gaps[1, probes], summary.points)
         best = best_worths(after, rules, gaps[1, probes], summary.boxes)
         mean = np.maximum(mean, CORNER * (best @ summary.mass))[:, None]
-        typicals.append(typical / mean)
-        bests.append(best / mean)
+        terms = len(guide.edges) - layer.terms.start + repeats
+        typicals.append(terms * (typical / mean))
+        bests.append(terms * (best / mean))
     forced = np.flatnonzero(kept_apart(summary.boxes[:, 1].T))[: count // 2]
     worths, free = (np.vstack(typicals), np.vstack(bests)), count + 1 - len(forced)
     return np.union1d(group_starts(summary.mass, *worths, CORNER, free), forced)
@@ -150,13 +171,17 @@ def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int
 
 def _choice(masses: Floats, weights: Floats) -> Choice:
     """An urn for each line of `weights`, whose last axis is the outcome."""
-    bits = bits_for(weights.shape[-1])
-    nominal = np.broadcast_to(masses, weights.shape).reshape(-1, weights.shape[-1])
-    # An outcome whose mass underflows has no weight to speak of. The defence still covers it.
-    weights = np.where(np.isfinite(weights), weights, 0).reshape(nominal.shape)
-    shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), TINY)
-    alias, chances = alias_tables(shares + DEFENCE * nominal + TINY * (nominal > 0), bits)
-    return Choice(alias.ravel(), (nominal / np.maximum(chances, TINY)).ravel(), bits)
+    outcomes = weights.shape[-1]
+    bits, at_once = bits_for(outcomes), max(_ENTRIES_AT_ONCE // outcomes, 1)
+    nominal, weights = (each.reshape(-1, outcomes) for each in np.broadcast_arrays(masses, weights))
+    alias, ratios = np.empty(weights.shape, dtype=np.uint64), np.empty(weights.shape)
+    for first in range(0, len(weights), at_once):
+        some = slice(first, first + at_once)
+        shares = weights[some] / np.maximum(weights[some].sum(axis=1, keepdims=True), TINY)
+        shares += np.maximum(DEFENCE * nominal[some], _UNDER_A_TICKET) * (nominal[some] > 0)
+        alias[some], chances = alias_tables(shares, bits)
+        ratios[some] = nominal[some] / np.maximum(chances, TINY)
+    return Choice(alias.ravel(), ratios.ravel(), bits)
 
 
 def _moves(guide: Guide) -> tuple[Choice, np.ndarray]:

@@ -23,6 +23,7 @@ from perp.models.chain import Chain
 # A piece this many e-folds lighter than the least probability of interest is left out. That is
 # beyond the 40 bits with which an urn could draw it.
 _DROPPED = MARGIN + 28
+_LIGHTEST = 1e-315  # a lighter piece could round to 0 when its mass is shared among points
 _WILD = LARGEST / 1e10  # such a value stands for infinity, and shares a stratum with no other
 _MOST_BOXES = 1024  # for paired data
 
@@ -44,8 +45,10 @@ class Strata:
 
     def __init__(self, draw: Draw, depth: float, count: int) -> None:
         self._cuts: Ints | None = None
+        if draw.mass.min() < _LIGHTEST:
+            draw = draw.take(draw.mass >= _LIGHTEST)
         if not draw.discrete:
-            draw = draw.take(draw.mass > np.exp(-min(depth + _DROPPED, 740)))
+            draw = draw.take(draw.mass > np.exp(-depth - _DROPPED))
             draw = draw.take(_order(draw))
             lengths = np.diff(_tail_scale(draw.mass, depth))
             draw = draw.split(np.ceil(count * lengths / lengths.sum()).clip(1).astype(int))
@@ -64,10 +67,10 @@ class Strata:
             self._least = self._most = columns = columns[:, order]
             self._weights, self._values = draw.mass[order, None], columns[:, :, None]
             self.draw = Draw.atoms(draw.mass[order], columns)
-        self._scale = _tail_scale(self.draw.mass, depth)
+        self._depth = depth
 
-    def starts(self, count: int) -> Ints:
-        """The first piece of each of about `count` strata."""
+    def starts(self, count: int, depth: float = np.inf) -> Ints:
+        """The first piece of each of about `count` strata, which thin out beyond `depth`."""
         pieces = len(self.draw.mass)
         if pieces <= count:
             return np.arange(pieces)
@@ -75,7 +78,8 @@ class Strata:
         if self._cuts is not None:
             first[self._cuts[:count]] = True
         else:
-            marks = (self._scale - self._scale[0]) * (count / np.ptp(self._scale))
+            scale = _tail_scale(self.draw.mass, min(depth, self._depth))
+            marks = (scale - scale[0]) * (count / np.ptp(scale))
             # Cut where a mark is passed, and set apart any piece that is as long as a stratum.
             first[1:] |= (np.diff(np.floor(marks))[:-1] > 0) | (np.diff(marks)[1:] >= 1)
         return np.flatnonzero(first)

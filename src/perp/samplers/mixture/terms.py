@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +23,9 @@ from perp.samplers.mixture.fixed_point import fixed_point
 _DETAILED_TERMS = 100  # the last ones of a sum, whose curves may be rough
 # With 30 nodes, a front that travels for thousands of terms steepens into a false cliff.
 _DETAILED, _SMOOTHED = Detail(nodes=70, strata=128), Detail(nodes=55, strata=40)
-_SPARING = [replace(_SMOOTHED, strata=count) for count in (4, 10, 20)]
+# Among many terms each takes little of a rare event, so a deep curve may do with shallow strata.
+_SPARING = [Detail(_SMOOTHED.nodes, count, depth=16.0) for count in (4, 10, 20, 40)]
+_SPARING += [Detail(_SMOOTHED.nodes, count) for count in (10, 20)]
 _RETRY = 50  # terms after which the strata are chosen afresh
 # Counts of terms at which the curve is compared with that at half as many.
 _CHECKS = {base << doublings for base in (16, 24) for doublings in range(11)}
