@@ -17,7 +17,7 @@ from perp.arrays import Floats
 from perp.laws.curve import Curve
 from perp.laws.draw import FLOOR, LARGEST, REWARD
 from perp.models.chain import Chain, stationary_law
-from perp.perron import log_root, log_root_and_vector, log_sum
+from perp.perron import log_root, log_root_and_vector
 from perp.roots import find_root
 
 _LARGEST_ROOT = 1e15  # beyond it, A is 1 to the last digit wherever it matters
@@ -82,7 +82,7 @@ class Cramer:
         right = np.append(right - right[right > -np.inf].min(), [-np.inf] * (chain.size - size))
         logs = np.minimum(logs - psi, _LARGEST_LOG)
         for state in range(size, chain.size):
-            right[state] = log_sum(logs[state] + right)
+            right[state] = np.logaddexp.reduce(logs[state] + right)
         tilted, alive = chain.transition.copy(), right > -np.inf
         tilted[alive] = np.exp(logs[alive] + right - right[alive, None])
         slope = float(np.sum(shares * [step.slope(power) for step in self._steps]))

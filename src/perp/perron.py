@@ -15,14 +15,6 @@ _EVEN = 8.0  # columns whose largest logs lie this close together need no balanc
 _MOST_PRODUCTS = 30  # with the matrix, which restore an eigenvector's tiny entries and exact zeros
 
 
-def log_sum(logs: Floats) -> Floats:
-    """log Σ exp, over the last axis."""
-    top = logs.max(axis=-1)
-    top = np.where(np.isfinite(top), top, 0)
-    with np.errstate(divide="ignore", over="ignore"):
-        return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
-
-
 def log_root(logs: Floats) -> float:
     """The log of the largest eigenvalue."""
     if not logs.max() < np.inf:
@@ -44,7 +36,7 @@ def log_root_and_vector(logs: Floats) -> tuple[float, Floats]:
     with np.errstate(divide="ignore"):
         vector = np.log(np.abs(vectors[:, best].real)) + scales
     for _ in range(min(len(logs), _MOST_PRODUCTS)):
-        vector = log_sum(logs + vector)
+        vector = np.logaddexp.reduce(logs + vector, axis=1)
         vector -= vector.max()
     return level + float(np.log(roots[best].real)), vector
 

@@ -18,7 +18,7 @@ from numpy.polynomial import polynomial
 
 from perp.arrays import Floats, Ints, Mask, expanded
 from perp.laws.far import FarTail
-from perp.laws.measure import GROWTH, LARGEST, Measure, log_mean_power
+from perp.laws.measure import GROWTH, LARGEST, Measure, log_mean_power, without_near_zero
 from perp.laws.polynomials import gauss, horner
 
 _SPAN_DEPTH, _SPAN_NODES = 8.0, 12  # Gauss's rule then integrates exp(-depth) to the last digit
@@ -129,7 +129,7 @@ class Curve(Measure):
             masses.append(np.array([self.wipeout]))
             columns.append(np.array([[1.0], [LARGEST], [self.constants[-1]]]))
         joined = np.hstack(columns)
-        joined[GROWTH] = np.where(joined[GROWTH] > LARGEST / 2, LARGEST, joined[GROWTH])
+        joined[GROWTH] = without_near_zero(joined[GROWTH])
         return np.concatenate(masses), joined
 
     def has_atoms_within(self, depth: float) -> bool:

@@ -52,6 +52,11 @@ class Measure(ABC):
         return weights[usual] / weights[usual].sum(), columns[:, usual]
 
 
+def without_near_zero(growth: Floats) -> Floats:
+    """A discount of 0 has the largest growth, whatever the rounding of its logarithm."""
+    return np.where(growth > LARGEST / 2, LARGEST, growth)
+
+
 def log_mean_power(log_weights: Floats, logs: Floats, power: float) -> tuple[float, float]:
     """log Σ weight·exp(power·log), and its derivative in `power`."""
     if not log_weights.size:

@@ -11,7 +11,7 @@ import numpy as np
 from perp.arrays import Floats, Mask
 from perp.laws.curve import Curve
 from perp.laws.draw import Draw
-from perp.laws.measure import GROWTH, LARGEST
+from perp.laws.measure import GROWTH, without_near_zero
 from perp.laws.polynomials import NODES, ORDER, evaluate
 
 _CHECKS = np.array([1e-4, 0.5, 1 - 1e-4])  # where a piece is compared with the curve
@@ -29,17 +29,12 @@ def tabulate(curve: Curve) -> Draw:
     mass, values = mass[order], np.empty((3, len(mass), ORDER))
     values[:] = curve.constants[:, None, None]
     values[list(curve.terms)] = varying[:, :, order].swapaxes(1, 2)
-    values[GROWTH] = _without_near_zero(values[GROWTH])
+    values[GROWTH] = without_near_zero(values[GROWTH])
     if curve.wipeout:
         lost = np.broadcast_to(curve.atoms[1][:, -1:, None], (3, 1, ORDER))
         mass = np.append((1 - curve.wipeout) * mass, curve.wipeout)
         values = np.hstack([values, lost])
     return Draw(mass, values, curve.bounds, curve.discount_limit, curve.term_limit)
-
-
-def _without_near_zero(growth: Floats) -> Floats:
-    """A discount of 0 has the largest growth, whatever the rounding of its logarithm."""
-    return np.where(growth > LARGEST / 2, LARGEST, growth)
 
 
 def _at(curve: Curve, upper: Mask | bool, p: Floats) -> Floats:
@@ -49,7 +44,7 @@ def _at(curve: Curve, upper: Mask | bool, p: Floats) -> Floats:
     for row, column in enumerate(curve.terms):
         found = curve.column(column, piece, place)
         values[row] = (
-            _without_near_zero(found) if column == GROWTH else found.clip(*curve.bounds[column])
+            without_near_zero(found) if column == GROWTH else found.clip(*curve.bounds[column])
         )
     return values
 

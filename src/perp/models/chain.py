@@ -47,6 +47,10 @@ class Chain:
     def least_reward(self) -> float:
         return float(min(step.bounds[REWARD, 0] for step in self.steps))
 
+    @property
+    def rewarded(self) -> bool:
+        return any(step.bounds[REWARD].any() for step in self.steps)
+
     @cached_property
     def rising(self) -> bool:
         """Whether no term is negative, so that the partial sums never fall."""

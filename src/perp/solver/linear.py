@@ -10,12 +10,12 @@ from scipy.linalg import lapack
 from perp.arrays import Floats, Ints
 from perp.models.chain import stationary_law
 from perp.seasons import Solve, cycle_solver, successors
+from perp.solver.matrices import DUST, without_dust
 
 MOST_DIRECT = 2400  # unknowns up to which the whole system is factorised
 _FEW_STATES = 2  # and states, up to which that pays at any size
 _LAST_RESORT = 5000  # unknowns up to which it is factorised if the iteration fails
 _MOST_ITERATIONS = 150
-_NEGLIGIBLE = 1e-100  # products of smaller entries are subnormal, and very slow
 
 
 class Mixing:
@@ -61,8 +61,8 @@ def _direct(mixing: Mixing, matrices: Floats) -> Solve:
 
 def _cyclic(mixing: Mixing, matrices: Floats, following: Ints) -> Solve:
     blocks = (mixing.outward * mixing.inward[following])[:, :, None] * matrices[following]
-    blocks[np.abs(blocks) < _NEGLIGIBLE] = 0
-    return _refined(mixing, matrices, cycle_solver(following, blocks, _factorised, _NEGLIGIBLE))
+    solve = cycle_solver(following, without_dust(blocks), _factorised, DUST)
+    return _refined(mixing, matrices, solve)
 
 
 def _refined(mixing: Mixing, matrices: Floats, solve: Solve) -> Solve:
@@ -79,7 +79,7 @@ def _factorised(system: Floats) -> Solve:
     # Where a shape is far too low, its rows are huge. As pivots they would drown all the others.
     sizes = np.abs(system)
     scales = 1 / sizes.max(axis=1, initial=1)
-    system[sizes < _NEGLIGIBLE] = 0
+    system[sizes < DUST] = 0
     system *= scales[:, None]
     factors, swaps, _ = lapack.dgetrf(system)
     return lambda source: lapack.dgetrs(factors, swaps, scales * source)[0]

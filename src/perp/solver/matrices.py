@@ -22,7 +22,7 @@ _DENSE_TO_A_POINT, _SPARSE_TO_A_POINT = 200, 160  # entries, in a product with a
 _PAIRS_TO_A_POINT = 100  # of entries that meet in a product of sparse matrices
 _MIXED_TO_A_POINT = 250  # pairs of entries, if one matrix is sparse and the other is dense
 CALL = 50  # the points that any product takes, however small
-_DUST = 1e-100  # products of smaller entries would be subnormal numbers, which are very slow
+DUST = 1e-100  # products of smaller entries would be subnormal numbers, which are very slow
 
 
 def is_dense(matrix: Matrix) -> bool:
@@ -36,7 +36,7 @@ def dense(matrix: Matrix) -> Floats:
 def without_dust(matrix: Matrix) -> Matrix:
     """The same matrix, with its tiniest entries set to 0."""
     entries = matrix if is_dense(matrix) else matrix.data
-    entries[np.abs(entries) < _DUST] = 0
+    entries[np.abs(entries) < DUST] = 0
     return matrix
 
 

@@ -14,7 +14,6 @@ import numpy as np
 from perp.cramer import cramer
 from perp.errors import MethodError
 from perp.kernel.curves import FARTHEST
-from perp.laws.measure import REWARD
 from perp.models.chain import Chain
 from perp.models.model import Model
 from perp.result import mean_and_error, summarise
@@ -70,8 +69,7 @@ def simulate_constant(
 def _starts_too_deep(chain: Chain, gaps: list[float]) -> bool:
     """Whether the tail is beyond floating point where the plain tilt takes over."""
     # The handover is CLEAR times past the rewards' reach, and the tail falls by its power between.
-    rewarded = any(step.bounds[REWARD].any() for step in chain.steps)
-    if rewarded and cramer(chain).index * math.log(CLEAR) > MOST_DEPTH:
+    if chain.rewarded and cramer(chain).index * math.log(CLEAR) > MOST_DEPTH:
         return True  # the guide would take seconds to say so
     steering = Steering.for_gaps(chain, UPPER, np.array(gaps))
     return steering.guide.log_at(min(gaps[-1], steering.handover)) < -MOST_DEPTH

@@ -31,9 +31,8 @@ def least_handover(chain: Chain) -> float:
     tilt, scale = cramer(chain).kesten, cramer(chain).scale
     if tilt is None or not tilt.complete:
         return np.inf
-    rewarded = any(step.bounds[REWARD].any() for step in chain.steps)
-    gap = CLEAR * max(tilt.power, 2) * scale * rewarded
-    clearance = 3.0 if rewarded else math.exp(min(3.0, 20 / tilt.power))
+    gap = CLEAR * max(tilt.power, 2) * scale * chain.rewarded
+    clearance = 3.0 if chain.rewarded else math.exp(min(3.0, 20 / tilt.power))
     for step in chain.steps:
         discount = step.discount
         if discount.bounds[GROWTH, 0] < np.inf:  # a discount that is always 0 has no tilt
