@@ -177,7 +177,7 @@ def _second_return(df: float | None, base: float, slopes: list[float]) -> Law:
     geometrically, and this step leaves only rounding.
     """
     step = 1 / 128
-    size = np.exp(np.arange(-40, 60 if df else 4, step))
+    size = np.exp(np.arange(-40, 130 if df else 4, step))  # t(2.5) has 1e-100 left at exp(92)
     noise = stats.t(df) if df else stats.norm()
     unit = math.sqrt(1 - 2 / df) if df else 1.0
     weights = noise.pdf(size) * size
