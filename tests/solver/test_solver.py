@@ -201,3 +201,12 @@ def test_the_constant_at_an_index_of_56():
     truth = 2 ** (d - 2) * math.gamma(d - 0.5) / math.sqrt(math.pi)
     assert (law.method, law.tail_index) == ("solver", pytest.approx(2 * (d - 1)))
     assert abs(law.tail_constant - truth) <= law.std_error < 1e-5 * truth
+
+
+@pytest.mark.parametrize("df", [8, 9, 10, 12])
+def test_the_constant_where_one_heavy_discount_crosses_the_whole_mesh(df):
+    # These returns are Student(ν - 1), scaled, and their density is known far out.
+    found = perp.tail_constant(perp.garch(1, 1 / (df - 2), 0, noise=stats.t(df), of="loss"))
+    far = 1e12
+    truth = stats.t(df - 1, scale=math.sqrt((df - 2) / (df - 1))).pdf(far) * far**df / (df - 1)
+    assert abs(found.tail_constant - truth) <= found.std_error / 4 < 1e-9 * truth

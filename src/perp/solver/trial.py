@@ -57,7 +57,9 @@ class Problem:
     @cached_property
     def reach(self) -> Reach:
         horizon = self.analysis.chain.horizon
-        deepest = _SLACK + np.log(self.steps + 1) / 2 - self.negligible
+        # A heavy discount crosses the whole mesh in one step, so it is followed as far as a shape.
+        heavy = self.analysis.discount_limit < np.inf
+        deepest = np.log(self.steps + 1) / 2 - (self.lowest if heavy else self.negligible - _SLACK)
         if horizon is None:
             # Below the mesh, 1 - φ falls by the root too. That counts only if it is small.
             root = self.analysis.root or np.inf
