@@ -210,3 +210,15 @@ def test_the_constant_where_one_heavy_discount_crosses_the_whole_mesh(df):
     far = 1e12
     truth = stats.t(df - 1, scale=math.sqrt((df - 2) / (df - 1))).pdf(far) * far**df / (df - 1)
     assert abs(found.tail_constant - truth) <= found.std_error / 4 < 1e-9 * truth
+
+
+@pytest.mark.parametrize(
+    "law", [stats.beta(22.7, 0.405, -16.5), stats.uniform(-0.147, 0.114)], ids=["pole", "edge"]
+)
+def test_rounding_beside_the_end_of_a_range_is_not_refined(law):
+    states = [{"discount": 9.84, "reward": law}, {"discount": 0, "reward": 0}]
+    model = perp.perpetuity(states=states, transition=[[0, 1], [1, 0]], start=2)
+    found = perp.quantile(model, 0.05, "solver")
+    assert abs(found.quantile - 9.84 * law.isf(0.05)) <= found.std_error < 1e-9
+    solution = next(iter(ladder.Search(model.chain, False, ladder.Wanted.of(0))))
+    assert solution.mesh.size < 60

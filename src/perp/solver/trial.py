@@ -104,13 +104,14 @@ class Trial:
         """The last coefficients on each panel show what a polynomial of this degree leaves out."""
         return np.abs(tails @ to_series(self.order)[:, -2:]).sum(axis=-1, keepdims=True)
 
-    def _errors_of(self, tails: Floats, least: Floats) -> Floats:
+    def _errors_of(self, tails: Floats, rise: Floats, least: Floats) -> Floats:
         """By panel, the largest error of these tails, relative to themselves or to `least`."""
         mesh = self.mesh
         # A panel so narrow that its gaps are blurred by rounding can do no better than that.
-        blur = _ROUNDING * (np.abs(mesh.edges[1:]))
-        blurred = (blur / mesh.widths)[:, None] * np.ptp(tails, axis=-1, keepdims=True)
-        sizes = np.maximum(np.abs(tails), _ENDING * np.abs(tails).max(axis=-1, keepdims=True))
+        blur, largest = _ROUNDING * np.abs(mesh.edges[1:]), np.abs(tails).max(-1, keepdims=True)
+        change = np.ptp(tails, axis=-1, keepdims=True) + 2 * np.abs(rise)[..., None] * largest
+        blurred = (blur / mesh.widths)[:, None] * change
+        sizes = np.maximum(np.abs(tails), _ENDING * largest)
         errors = np.maximum(self._missed(tails) - blurred, 0) / np.maximum(sizes, least)
         return errors.max(axis=-1).reshape(-1, mesh.size).max(axis=0)
 
@@ -139,7 +140,8 @@ class Trial:
     def _inspected(self) -> tuple[Floats, Floats]:
         problem, chain = self.problem, self.problem.analysis.chain
         deepest = np.exp(np.clip(-problem.depth - self.logs, -700, 700))
-        worst = self._errors_of(self.answer[chain.start], deepest[-1, chain.start])
+        rise, start = self.shape.rise, chain.start
+        worst = self._errors_of(self.answer[start], rise[-1, start], deepest[-1, start])
         # Stage 0 is only averaged over the states, and is never read between its nodes.
         read = np.s_[1:, : chain.recurrent]
         highest = np.zeros(self.logs.shape)
@@ -148,11 +150,12 @@ class Trial:
             tails = snapshot.tails.reshape(self.logs.shape)
             highest = np.maximum(highest, np.abs(tails) + self._missed(tails))
             if chain.horizon is None:
-                errors = self._errors_of(tails[read], deepest[read])
+                errors = self._errors_of(tails[read], rise[read], deepest[read])
             else:
                 least = problem.least_log(chain.horizon, snapshot.taken)
                 relative = np.exp(np.clip(least - self.logs, -700, max(least, 0)))
-                errors = self._errors_of(tails[read], np.maximum(relative, deepest)[read])
+                floor = np.maximum(relative, deepest)[read]
+                errors = self._errors_of(tails[read], rise[read], floor)
                 errors *= self._influence(snapshot.taken)
             worst = np.maximum(worst, errors)
         return worst, np.minimum(self.logs + np.log(np.maximum(highest, 1e-300)), 0)
