@@ -130,3 +130,19 @@ def test_one_draw_that_decides_a_very_rare_event(decades):
     law = stats.t(df, scale=math.sqrt(variance * (1 - 2 / df)))
     for level in law.isf(1e-60) * 10 ** ((np.array(decades) - 60) / df):
         assert_agrees(run(model, level), law.sf(level))
+
+
+@pytest.mark.parametrize("level", [0.9, 1.0, 1.02, 1.3, 2.0])
+def test_no_weight_is_rare_and_large_where_the_sum_ends(level):
+    # A short run that misses such weights is too low, and its error too small.
+    laws = stats.norm(0.0755, 0.209), stats.norm(0.00695, 0.0331)
+    model = perp.ruin(
+        states=[{"log_returns": law} for law in laws],
+        transition=[[0.2, 0.8], [0.1, 0.9]],
+        outflow=0,
+        terminal=1,
+        horizon=1,
+    )
+    result = perp.tail_probability(model, level, "mixture", samples=100_000, rng=1)
+    assert_agrees(result, np.dot([0.2, 0.8], [law.cdf(-math.log(level)) for law in laws]))
+    assert result.largest_share * result.samples < 4

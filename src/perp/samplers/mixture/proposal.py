@@ -29,9 +29,6 @@ from perp.samplers.mixture.strata import Summary, kept_apart
 
 DEFENCE = 1e-5  # the share of each choice that is left to the nominal law
 CORNER = 0.01  # the weight of a group's best value in its mean square, from each end of a row
-# An atom's worth can jump within a row. Left to CORNER, it would give weights ten times the usual,
-# too rare for a short run to see. So for atoms the row's ends count this much beside its middle.
-_ATOM_END = 0.25
 _STRATA_IN_A_GROUP = 4  # on average
 _PROBES = 24  # rows from which the groups are chosen, at least
 # A group that no probe looks at can span any fall of mass, and its rare end is then never drawn.
@@ -88,17 +85,14 @@ def make_proposal(guide: Guide) -> Proposal:
     )
 
 
-def row_gaps(guide: Guide, term: int, state: int, table: int) -> Floats:
-    """Each row's two ends and its middle, as `[(start, middle, end), row]`."""
-    unit, edges = guide.equation.unit, guide.edges[term, state, table]
+def _row_ends(guide: Guide, term: int, state: int, table: int) -> Floats:
+    """The gaps `[(start, end), row]`."""
+    edges = guide.edges[term, state, table]
     # The first row also takes the paths that an earlier draw of the step has settled, to which all
     # values are alike. The last has no end of its own.
     start = np.append(-FARTHEST, edges[1:])
     end = np.maximum(np.nextafter(np.append(edges[1:], edges[-1]), -np.inf), start)
-    geometric = np.sqrt(np.abs(start) + unit) * np.sqrt(np.abs(end) + unit) - unit
-    one_sign = (start >= 0) | (end <= 0)
-    middle = np.where(one_sign, np.sign(start + end) * geometric, start / 2 + end / 2)
-    return guide.equation.sign * np.array([start, middle.clip(start, end), end])
+    return guide.equation.sign * np.array([start, end])
 
 
 def _view(
@@ -106,7 +100,7 @@ def _view(
 ) -> tuple[Floats, Rules, Floats]:
     """For one term: the curve after a draw, its rules, and the rows."""
     after = [*found.stages, found.after][stage + 1][state]
-    gaps = row_gaps(guide, term, state, stage - len(guide.equation.strata))
+    gaps = _row_ends(guide, term, state, stage - len(guide.equation.strata))
     return after, guide.equation.rules(stage, found.hazard), gaps
 
 
@@ -124,20 +118,23 @@ def _weights(guide: Guide, state: int, stage: int, summary: Summary) -> Iterator
 
 
 def _squares(after: Floats, rules: Rules, gaps: Floats, summary: Summary, atoms: bool) -> Floats:
-    """`[row, group]`: the square of mass times worth, where the mean worth is 1."""
-    (start, middle, end), mass = gaps, summary.mass
+    """`[row, group]`: the square of mass times worth, where the mean worth is 1.
 
-    def typical_from(gaps: Floats) -> Floats:
+    It is taken from both ends of a row. Worth can jump between them, at an atom or where the sum
+    ends. From the middle alone a group would get weights ten times the usual, and too rare for a
+    short run to see.
+    """
+    (start, end), mass = gaps, summary.mass
+
+    def seen_from(gaps: Floats) -> Floats:
         typical, mean = mean_worths(after, rules, gaps, summary.points)
-        return (mass * typical / mean[:, None]) ** 2
+        best = mass * best_worths(after, rules, gaps, summary.boxes)
+        best /= best.sum(axis=1, keepdims=True).clip(TINY)
+        return (mass * typical / mean[:, None]) ** 2 / 2 + CORNER * best**2
 
-    squares = typical_from(middle)
-    for side in (start, end):
-        if atoms:
-            squares += _ATOM_END * typical_from(side)
-        best = mass * best_worths(after, rules, side, summary.boxes)
-        squares += CORNER * (best / best.sum(axis=1, keepdims=True).clip(TINY)) ** 2
-    return squares
+    squares = seen_from(start)
+    # A continuous law looks the same from the end of one row as from the start of the next.
+    return squares + (seen_from(end) if atoms else np.vstack([squares[1:], squares[-1:]]))
 
 
 def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int) -> Ints:
@@ -158,8 +155,8 @@ def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int
         layer = guide.layers[index]
         term = max(layer.slices)
         after, rules, gaps = _view(guide, term, layer.slices[term], state, stage)
-        typical, mean = mean_worths(after, rules, gaps[1, probes], summary.points)
-        best = best_worths(after, rules, gaps[1, probes], summary.boxes)
+        typical, mean = mean_worths(after, rules, gaps[0, probes], summary.points)
+        best = best_worths(after, rules, gaps[0, probes], summary.boxes)
         mean = np.maximum(mean, CORNER * (best @ summary.mass))[:, None]
         terms = len(guide.edges) - layer.terms.start + repeats
         typicals.append(terms * (typical / mean))
@@ -200,14 +197,14 @@ def _moves(guide: Guide) -> tuple[Choice, np.ndarray]:
     for index, layer in enumerate(guide.layers):
         for term, found in layer.slices.items():
             gaps = equation.sign * np.array(
-                [row_gaps(guide, term, x, 0) for x in range(chain.size)]
+                [_row_ends(guide, term, x, 0) for x in range(chain.size)]
             )
             logs = np.array(
                 [logs_at(knots, gaps.ravel(), equation.unit) for knots in found.stages[0]]
             )
-            # By the state left, the place in the row, the row, and the outcome.
+            # By the state left, the end of the row, the row, and the outcome.
             logs = logs.reshape(-1, *gaps.shape)[successors, np.arange(chain.size)[:, None]]
             worths = masses[:, None] * np.exp(logs.transpose(0, 2, 3, 1))
             worths /= worths.sum(axis=3, keepdims=True).clip(TINY)
-            squares[index] += np.einsum("p,xpro->xro", [CORNER, 1, CORNER], worths**2)
+            squares[index] += np.sum(worths**2, axis=1)
     return _choice(masses, np.sqrt(squares)), successors.astype(np.uint64).ravel()
