@@ -139,6 +139,7 @@ def test_no_weight_is_rare_and_large_where_the_sum_ends(level):
     model = perp.ruin(
         states=[{"log_returns": law} for law in laws],
         transition=[[0.2, 0.8], [0.1, 0.9]],
+        start=1,
         outflow=0,
         terminal=1,
         horizon=1,
