@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import perp
+from perp.samplers.mixture import steering
 from tests.support import CASES, assert_agrees, assert_within_bound, case, rows
 
 
@@ -210,3 +211,14 @@ def test_a_rough_bound_holds_for_a_walk_with_almost_no_drift():
     model = perp.ruin(returns=0, outflow=stats.expon(loc=-premium))
     found = perp.quantile(model, 2.4e-12, "solver", rel_error=0.005)
     assert abs(found.quantile - (-math.log(2.4e-12) / rate - premium)) <= found.std_error
+
+
+def test_paths_that_change_sides_for_ever_are_given_up_within_their_seconds(monkeypatch):
+    # Most of each round is one lane's work, or the handing over of paths, and neither is a step.
+    state = {"discount": stats.burr12(2, 1.0074462890625), "reward": stats.norm()}
+    model = perp.perpetuity(states=[state, state], transition=[[0.5, 0.5], [0.0625, 0.9375]])
+    handed, steer = [], steering.steer
+    monkeypatch.setattr(steering, "steer", lambda *a: handed.append(a[1].gap.size) or steer(*a))
+    with pytest.raises(perp.MethodError, match="too long for the `seconds` allowed"):
+        perp.quantile(model, 0.05, "mixture", seconds=1, rng=1)
+    assert sum(handed) < 2_500_000

@@ -136,8 +136,10 @@ class _Effort:
         return run.tally
 
     def _run(self, run: Run, sampler: Sampler, block: Block) -> Tally:
-        self.doubts = _spend(run, sampler, block, next(self.seeds)) or self.doubts
-        self.spent += run.seconds
+        abandoned = _spend(run, sampler, block, next(self.seeds))
+        self.doubts = abandoned or self.doubts
+        # A block is given up once it has done the work of the whole budget.
+        self.spent += run.seconds + (self.budget.seconds if abandoned else 0.0)
         return run.tally
 
 

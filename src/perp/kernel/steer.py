@@ -72,12 +72,12 @@ def steer(
     rng: Words,
     space: Floats,
     trace: Floats,
-) -> int:
+) -> tuple[int, int]:
     """Run each path to its end, and add to its score the weight with which it meets the event.
 
     A path also scores, and is handed back, once sign·gap is under its state's `sure_below`. Step
     number k is written to line k of `trace`, while that has room. Returns the number of steps
-    taken in all, or -1 once the work passes `max_work`.
+    taken in all, or -1 once the work passes `max_work`, and that work.
     """
     words = space.view(np.uint64)
     path, state, term, row = words[_PATH], words[_STATE], words[_TERM], words[_ROW]
@@ -105,9 +105,9 @@ def steer(
             gap[lane], weight[lane], score[lane] = start, worth, 0.0
         lanes = close_up(space, _SCORE, vacant, free, lanes)
         if lanes == 0:
-            return steps
+            return steps, work
         if work > max_work:
-            return -1
+            return -1, work
 
         _step(proposal, space, words, rng, lanes, trace[steps:])
         steps, work = steps + lanes, work + max(lanes, LEAST_ROUND)

@@ -143,8 +143,8 @@ def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int
     All layers share the groups, so several have a say. Each term adds its waste to the variance,
     so a layer counts for as many terms as remain from it.
     """
-    lasting = guide.equation.chain.horizon.lasting if guide.equation.chain.horizon else 0.0
-    repeats = lasting / (1 - lasting)  # of the last term, on average
+    horizon = guide.equation.chain.horizon
+    repeats = 1 / horizon.hazard[-1] - 1 if horizon else 0.0  # of the last term, on average
     chosen = np.unique(np.geomspace(1, len(guide.layers), _PROBED_LAYERS).round().astype(int)) - 1
     # Rows below the guide's depth are seldom visited.
     visited = int(np.sum(guide.levels > -guide.equation.depth - 2))

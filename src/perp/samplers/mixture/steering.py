@@ -24,7 +24,7 @@ from perp.cramer import cramer
 from perp.kernel.curves import FARTHEST, NODE
 from perp.kernel.dynamics import Block, dynamics
 from perp.kernel.endings import log_weights, settle
-from perp.kernel.lanes import LEAST_ROUND, workspace
+from perp.kernel.lanes import workspace
 from perp.kernel.steer import TRACE, Proposal, Steered, steer
 from perp.laws.draw import FLOOR
 from perp.models.chain import Chain
@@ -43,7 +43,8 @@ from perp.samplers.mixture.proposal import make_proposal
 ROULETTE = 0.05  # g₀
 SURE = 0.003  # the chance of the opposite event at which a path changes sides
 _LEAST_TOTAL = 0.3  # of the chances of an event and its opposite, by guides that can be trusted
-_CHANGE_WORK = 3000  # a change of sides goes through Python, and takes as long as so many steps
+# A change of sides goes through Python. It takes as long as so many steps, and so many for a path.
+_CHANGE_WORK, _HANDING_WORK = 3000, 12
 NO_TRACE = np.zeros((0, len(TRACE)))
 
 
@@ -187,7 +188,7 @@ class Steering:
             sure_below = np.minimum(sure_below, -np.finfo(float).tiny)  # record the crossing
         chosen, work = np.arange(count if self._never_settles else 0), steps
         while True:
-            more = steer(
+            more, spent = steer(
                 side._proposal,
                 paths,
                 sure_below,
@@ -200,7 +201,7 @@ class Steering:
             if more < 0:
                 return scores, more
             steps += more
-            work += _CHANGE_WORK + more * max(LEAST_ROUND // paths.gap.size, 1)
+            work += spent + _CHANGE_WORK + _HANDING_WORK * paths.gap.size
             if paths.score is not scores:
                 scores[chosen] += direction * paths.score
             if not (self._never_settles and (back := np.flatnonzero(paths.weight)).size):
