@@ -91,7 +91,7 @@ class _Ladder:
         self._solutions: list[Solution] = []
         self._outline: Outline | None = None
         terms = np.count_nonzero(chain.horizon.hazard) if chain.horizon else 0
-        self.work = 0.0
+        self.work, self._last_work = 0.0, math.inf
         self._allowed = _MOST_WORK * max(chain.recurrent / 4, 1) * max(terms / 6000, 1)
         self._stuck, self._lock = False, threading.Lock()
 
@@ -120,14 +120,18 @@ class _Ladder:
         solution = Solution(coarse, fine)
         kept = int(np.sum(fine.outline.starts > problem.negligible + _MARGIN)) - 1
         self._outline = fine.outline.first(max(kept, 2))
-        self.work += work + fine.equation.work
+        work += fine.equation.work
+        # A front that travels makes each rung several times the work of the last.
+        growth = work / self._last_work if self.analysis.chain.horizon else 0.0
+        foreseen = max(3 * fine.equation.work, growth * work)
+        self.work, self._last_work = self.work + work, work
         self._solutions.append(solution)
         # Going deeper cannot help a tail that has settled, or that is unresolved already.
         self._stuck = (
             depth == grade.depths[-1]
             or solution.settled
             or not solution.ripples[-1] < max(ACCEPTED, _NEARLY * grade.aim)
-            or self.work + 3 * fine.equation.work > self._allowed
+            or self.work + foreseen > self._allowed
         )
 
 

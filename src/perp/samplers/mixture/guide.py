@@ -22,6 +22,8 @@ from perp.samplers.mixture.equation import Equation, Slice
 from perp.samplers.mixture.terms import slices
 
 LEAST_DEPTH, MOST_DEPTH = 16.0, 675.0  # the second leaves the margin within floating point
+# Deep guides take seconds, so there are few of them to climb through.
+_DEPTHS = (LEAST_DEPTH, 24.0, 36.0, 54.0, 81.0, 121.5, 273.375)
 # A guide may call a gap impossible that is only just beyond it, and one that is too deep is slow
 # and coarse. So the next is at most this many times as deep as its least log.
 _DEEPER = 2.5
@@ -84,11 +86,7 @@ class Guide:
 
 def depth_for(log_probability: float) -> float:
     """The least of a few depths that covers a probability. Few, so that guides can be reused."""
-    depth = LEAST_DEPTH
-    while depth < min(-log_probability, MOST_DEPTH):
-        depth *= 1.5
-    # The deepest guides take seconds, so of those only one is ever made.
-    return depth if 2 * depth < MOST_DEPTH else MOST_DEPTH
+    return next((depth for depth in _DEPTHS if depth >= -log_probability), MOST_DEPTH)
 
 
 def guide_for(chain: Chain, sign: float, gaps: Floats, most: float = MOST_DEPTH) -> Guide:
