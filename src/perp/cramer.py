@@ -8,6 +8,7 @@ leaves no root. One that lasts another term with chance q acts as a discount of 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -73,6 +74,9 @@ class Cramer:
 
     def tilt(self, power: float) -> Tilt:
         chain, size = self.chain, self.chain.recurrent
+        if chain.size == 1:
+            psi, slope = self.psi(power), self._steps[0].slope(power)
+            return Tilt(power, psi, slope, np.ones(1), np.zeros(1), chain.transition)
         logs = self._logs(power, chain.size)
         (psi, right), (_, left) = map(
             log_root_and_vector, (logs[:size, :size], logs[:size, :size].T)
@@ -97,7 +101,7 @@ class Cramer:
             return None
 
         def rate(power: float) -> float:
-            return self.psi(power) + float(np.log(lasting))
+            return self.psi(power) + math.log(lasting)
 
         high = min(1.0, limit)
         while rate(high) <= 50 * _MOMENT_ERROR * max(high, 1):

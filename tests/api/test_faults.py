@@ -2,13 +2,19 @@
 
 import math
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import perp
-from perp.samplers.mixture import steering
+from perp.api.budget import Budget
+from perp.api.simulated import ABANDONED, _Effort
+from perp.samplers.base import TooLong
+from perp.samplers.mixture import guide, steering
+from perp.samplers.mixture.strata import strata_of
+from perp.tally import Tally
 from tests.support import CASES, assert_agrees, assert_within_bound, case, rows
 
 
@@ -107,8 +113,11 @@ def test_a_far_tail_that_comes_from_the_longest_horizons():
     assert_agrees(result, truth)
 
 
-def test_a_tail_beyond_the_table_of_a_horizon_is_not_vouched_for():
-    result = perp.tail_probability(rounds_of_exponential_terms(5, 0.2), 900, samples=2048, rng=1)
+def test_a_tail_beyond_the_table_of_a_horizon_is_neither_vouched_for_nor_sought(monkeypatch):
+    model, depths, solve = rounds_of_exponential_terms(5, 0.15), [], guide.solve_guide
+    monkeypatch.setattr(guide, "solve_guide", lambda *a: depths.append(a[2]) or solve(*a))
+    result = perp.tail_probability(model, 1500, samples=2048, rng=1)
+    assert max(depths) == guide.depth_for(math.log(model.horizon.unfollowed)) < 100
     assert not result.reliable
     assert "outlast the table of a random horizon" in " ".join(result.warnings)
 
@@ -196,6 +205,10 @@ def test_atoms_whose_masses_underflow_do_not_end_the_process():
     model = perp.perpetuity(states=states, transition=[[0, 1], [1, 0]], start=2)
     result = perp.tail_probability(model, 297.8, "mixture", samples=400_000, rng=1)
     assert_agrees(result, reward.sf(297.8 / 1.19))
+    # Only the deepest guide follows a law to such masses.
+    for strata in strata_of(model.chain, guide.MOST_DEPTH)[0]:
+        assert strata.summary(strata.starts(10_000)).mass.min() > 0
+    steering.Steering(guide.solve_guide(model.chain, 1.0, guide.MOST_DEPTH)).build()
 
 
 def test_a_level_within_the_tables_rounding_of_the_least_value_is_not_vouched_for():
@@ -222,3 +235,25 @@ def test_paths_that_change_sides_for_ever_are_given_up_within_their_seconds(monk
     with pytest.raises(perp.MethodError, match="too long for the `seconds` allowed"):
         perp.quantile(model, 0.05, "mixture", seconds=1, rng=1)
     assert sum(handed) < 2_500_000
+
+
+def test_a_block_that_is_given_up_ends_a_quantiles_search():
+    blocks = iter([Tally.of(np.ones(8), 8)])
+
+    def run(count, seed):
+        for tally in blocks:
+            return tally
+        raise TooLong("too long")
+
+    effort = _Effort(Budget(seconds=5.0), np.random.SeedSequence(1), None)
+    assert effort.searching
+    effort.trial(SimpleNamespace(run=run, block_size=8, first_block=8), 0.1, lambda _: False)
+    assert (effort.searching, effort.doubts) == (False, [ABANDONED])
+
+
+@pytest.mark.parametrize(("share", "most"), [(0.99, 1e-5), (0.999, 2e-3)])
+def test_an_index_near_the_discounts_own_is_as_right_as_the_docs_say(share, most):
+    # E A**s is exp(s·loc)·(1 - s)**(-df/2), so the discount's own index is 1.
+    law = stats.chi2(1, loc=math.log1p(-share) / 2 / share, scale=0.5)
+    model = perp.perpetuity(log_discount=law, reward=1)
+    assert perp.tail_index(model) == pytest.approx(share, rel=most)

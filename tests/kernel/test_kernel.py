@@ -114,7 +114,7 @@ def test_jobs_can_race_to_fill_one_cache_and_survive_its_damage(tmp_path):
 
     table = alias_tables(np.array([[1.0, 2.0, 5.0]]), 2)[0].tolist()
     assert list(map(table_of, [job(), job()])) == [table] * 2
-    (entry,) = tmp_path.rglob("*vose*.nbc")
+    (entry,) = tmp_path.rglob("*_urns-*.nbc")
     entry.write_bytes(entry.read_bytes()[:100])
     assert table_of(job()) == table
     assert entry.stat().st_size > 100

@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import perp
+from perp.kernel.urns import DEEPEST, pack
 from perp.laws.draw import GROWTH, REWARD
 from perp.laws.tails import Tail
 
@@ -139,3 +140,10 @@ def test_the_numerical_tilt_matches_the_closed_form(given):
         assert step.draws[0].tilted(1.7).log_moment(power) == pytest.approx(
             step.tilted(1.7)[0].log_moment(power), abs=1e-7
         )
+
+
+@pytest.mark.parametrize("law", [stats.norm(1, 2), stats.t(3), stats.gamma(0.3), stats.beta(2, 3)])
+def test_a_shallow_table_fills_the_same_urns_as_the_whole_one(law):
+    step = perp.perpetuity(discount=0.5, reward=law).steps[0]
+    for shallow, whole in zip(pack(step.draws_to(DEEPEST)), pack(step.draws), strict=True):
+        assert shallow.tolist() == whole.tolist()

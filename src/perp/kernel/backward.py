@@ -1,9 +1,6 @@
 """One draw of the tail equation, taken backwards: from the curve after it to the curve before it.
 
-    before(z) = Σ mass · worth(z·growth - reward), over the points of a quadrature rule.
-
-The worth of a gap is 1 or 0 where the outcome is settled, and the curve's value otherwise. Curves
-fall, so those of the lower side, P(D ≤ z), are held as functions of -z.
+before(z) = Σ mass · worth(z·growth - reward), over the points of a quadrature rule.
 """
 
 from __future__ import annotations
@@ -12,37 +9,31 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from perp.arrays import Floats, Ints
-from perp.kernel.curves import (
-    FARTHEST,
-    LINEAR,
-    NODE,
-    SQUARE,
-    TINY,
-    VALUE,
-    interval_of,
-    log_along,
-    rank,
-    share_of,
-)
+from perp.kernel.curves import NODE, TINY, VALUE, rank
+from perp.kernel.elementary import absolute, at_least, at_most, in_packs, log
 from perp.kernel.jit import compiled, inlined
+from perp.kernel.lanes import packs
+from perp.kernel.simd import WIDTH, Pack, gather, load, repeated, store, where
+from perp.kernel.worth import (
+    FLOOR,
+    GROWTH,
+    MASS,
+    REWARD,
+    Rules,
+    keys_of,
+    locate,
+    outcome,
+    read,
+    worth,
+)
 
-MASS, GROWTH, REWARD, FLOOR = range(4)  # the columns of a rule's points
-_UNSEEN = 1e-7  # a point that adds under this share to a sum is not interpolated
 _PATIENCE = 0.9  # the worth of halving an interval again, if the last halving left its fall whole
 _GRADE = 4.0  # how much wider than its neighbour an interval may be
 _FINEST = 1e-14  # the relative width at which an interval is no longer halved
-
-
-class Rules(NamedTuple):
-    """What settles a path, after one draw."""
-
-    sign: float  # 1 for the upper side, P(D > z), and -1 for the lower
-    least: float  # a gap below this has crossed for good
-    hazard: float  # the chance that the sum ends here
-    terminal: float
-    unit: float  # of the curves' logarithmic scale
+_FLAT = 1e-7  # a relative fall under which a curve's values no longer show where a gap lies
 
 
 class Mesh(NamedTuple):
@@ -55,63 +46,30 @@ class Mesh(NamedTuple):
     reward_spread: float
 
 
-@inlined
-def settled_worth(rules: Rules, gap: float, floor: float) -> float:
-    """1 or 0 if the outcome is known, and -1 if not. A gap of NaN is 0 times an infinite growth."""
-    if gap < max(floor, rules.least) or gap <= -FARTHEST:
-        return 1.0 if rules.sign > 0 else 0.0
-    if not gap < FARTHEST:
-        return 0.0 if rules.sign > 0 else 1.0
-    return -1.0
-
-
-@inlined
-def ending_worth(rules: Rules, gap: float) -> float:
-    return rules.hazard if (gap < rules.terminal) == (rules.sign > 0) else 0.0
-
-
-@inlined
-def worth(
-    knots: Floats, rules: Rules, gap: float, floor: float, hint: int, slight: float
-) -> tuple[float, int]:
-    """A gap's worth, or a bound on it if that is under `slight`, and a hint for the next search."""
-    known = settled_worth(rules, gap, floor)
-    if known >= 0:
-        return known, hint
-    j = interval_of(knots, rules.sign * gap, hint)
-    value = knots[j, VALUE]
-    if value > slight:
-        value = math.exp(log_along(knots, j, share_of(knots, j, rules.sign * gap, rules.unit)))
-    return ending_worth(rules, gap) + (1 - rules.hazard) * value, j
-
-
-@compiled
-def _evaluate(
-    after: Floats, rules: Rules, points: Floats, starts: Ints, node: float, logs: Floats
-) -> None:
-    """Each state's log mean worth from one node. State y has the points from `starts[y]`."""
-    for state in range(len(after)):
-        knots, total, hint = after[state], 0.0, 0
-        for p in range(starts[state], starts[state + 1]):
-            mass, gap = points[p, MASS], rules.sign * node * points[p, GROWTH] - points[p, REWARD]
-            value, hint = worth(knots, rules, gap, points[p, FLOOR], hint, _UNSEEN * total / mass)
-            total += mass * value
-        logs[state] = math.log(max(total, TINY))
-
-
 @compiled
 def logs_before(after: Floats, rules: Rules, points: Floats, starts: Ints, nodes: Floats) -> Floats:
-    """`[node, state]`: the log of the curve before the draw, at given nodes."""
-    logs = np.empty((nodes.size, len(after)))
-    for i in range(nodes.size):
-        _evaluate(after, rules, points, starts, nodes[i], logs[i])
+    """`[state, node]`: the log of the curve before the draw, with the nodes filled up to packs.
+
+    State y has the points from `starts[y]`.
+    """
+    nodes, keys = in_packs(nodes), keys_of(after[0])
+    logs = np.empty((len(after), nodes.size))
+    for state in range(len(after)):
+        knots, found = after[state], logs[state]
+        for i in packs(nodes.size):
+            start, total = load(nodes, i) * rules.sign, repeated(0.0)
+            for p in range(starts[state], starts[state + 1]):
+                gap = start * points[p, GROWTH] - points[p, REWARD]
+                total = total + points[p, MASS] * worth(knots, keys, rules, gap, points[p, FLOOR])
+            store(found, i, log(at_least(total, TINY)))
     return logs
 
 
 @inlined
-def _place(gap: float, unit: float) -> float:
+def _place(gap: Pack, unit: float) -> Pack:
     """A scale that is linear near 0, and logarithmic beyond `unit` on both sides."""
-    return math.copysign(math.log(abs(gap) + unit) - math.log(unit), gap)
+    size = log(absolute(gap) + unit) - log(repeated(unit))
+    return where(gap < 0.0, 0.0 - size, size)
 
 
 @inlined
@@ -136,8 +94,8 @@ def between(low: float, high: float, unit: float, tries: int) -> float:
 @inlined
 def _apart(ranks: Floats, left: int, right: int) -> float:
     most = 0.0
-    for state in range(ranks.shape[1]):
-        most = max(most, abs(ranks[right, state] - ranks[left, state]))
+    for state in range(len(ranks)):
+        most = max(most, abs(ranks[state, right] - ranks[state, left]))
     return most
 
 
@@ -154,50 +112,61 @@ def step_back(
 ) -> tuple[Floats, Floats]:
     """Nodes for the curve before the draw, and `logs[state, node]`.
 
-    Starting from the `seeds`, the interval in which the curve falls most is halved, until none
+    Starting from the `seeds`, the intervals in which the curve falls most are halved, until none
     falls by more than the mesh's spacing. The curve is monotone, so nothing can then hide between
     two nodes. Nodes that add nothing are dropped. Last, an interval much wider than its neighbour
     and than a step is cut, or it would stop small steps like a wall.
     """
     room, states, unit = seeds.size + 2 * mesh.most, len(after), rules.unit
-    nodes, places, urgency = np.empty(room), np.empty(room), np.zeros(room)
-    logs, ranks = np.empty((room, states)), np.empty((room, states))
-    following, tries = np.full(room, -1), np.zeros(room, np.int64)
+    size = room + WIDTH  # the last pack may stick out
+    nodes, places, urgency = np.empty(size), np.empty(size), np.zeros(size)
+    logs, ranks = np.empty((states, size)), np.empty((states, size))
+    following, tries = np.full(size, -1), np.zeros(size, np.int64)
 
-    def add(new: int, node: float, left: int) -> None:
-        nodes[new], places[new] = node, _place(node, unit)
-        _evaluate(after, rules, points, starts, node, logs[new])
-        for state in range(states):
-            ranks[new, state] = rank(logs[new, state], mesh.depth)
-        if left >= 0:
-            following[new], following[left] = following[left], new
+    def evaluate(first: int, last: int) -> None:
+        found = logs_before(after, rules, points, starts, nodes[first:last])
+        for i in packs(last - first):
+            at = uint64(first) + i
+            store(places, at, _place(load(nodes, at), unit))
+            for state in range(states):
+                store(logs[state], at, load(found[state], i))
+                store(ranks[state], at, rank(load(found[state], i), mesh.depth))
 
-    count = 0
+    nodes[0], count = seeds[0], 1
     for seed in seeds:
-        if not count or seed > nodes[count - 1] + _FINEST * abs(seed):
-            add(count, seed, count - 1)
-            if count:
-                urgency[count - 1] = _apart(ranks, count - 1, count)
+        if seed > nodes[count - 1] + _FINEST * abs(seed):
+            nodes[count], following[count - 1] = seed, count
             count += 1
-    while count < seeds.size + mesh.most:
-        left = 0
-        for j in range(count):
-            left = j if urgency[j] > urgency[left] else left
-        if urgency[left] <= mesh.spacing:
+    evaluate(0, count)
+    for left in range(count - 1):
+        urgency[left] = _apart(ranks, left, left + 1)
+    halved = np.empty(WIDTH, np.int64)
+    while True:
+        first = count  # a pack of new nodes costs what one does
+        while count < min(first + WIDTH, seeds.size + mesh.most):
+            left, highest = -1, mesh.spacing
+            for j in range(first):
+                if urgency[j] > highest:
+                    left, highest = j, urgency[j]
+            if left < 0:
+                break
+            low, high, urgency[left] = nodes[left], nodes[following[left]], 0.0
+            middle = between(low, high, unit, tries[left])
+            if min(middle - low, high - middle) > _FINEST * abs(middle) + TINY:
+                nodes[count], halved[count - first] = middle, left
+                count += 1
+        if count == first:
             break
-        right, before = following[left], tries[left]
-        middle = between(nodes[left], nodes[right], unit, before)
-        if min(middle - nodes[left], nodes[right] - middle) <= _FINEST * abs(middle) + TINY:
-            urgency[left] = 0.0
-            continue
-        add(count, middle, left)
-        whole = _apart(ranks, left, right)
-        for half in (left, count):
-            fall = _apart(ranks, half, following[half])
-            tries[half] = before + 1 if fall > _PATIENCE * whole else 0
-            # A jump is worth locating in proportion to its height.
-            urgency[half] = fall * _PATIENCE ** float(tries[half])
-        count += 1
+        evaluate(first, count)
+        for new in range(first, count):
+            left = halved[new - first]
+            whole, before = _apart(ranks, left, following[left]), tries[left]
+            following[new], following[left] = following[left], new
+            for half in (left, new):
+                fall = _apart(ranks, half, following[half])
+                tries[half] = before + 1 if fall > _PATIENCE * whole else 0
+                # A jump is worth locating in proportion to its height.
+                urgency[half] = fall * _PATIENCE ** float(tries[half])
 
     left, last_width = 0, np.inf
     while following[left] >= 0 and following[following[left]] >= 0:
@@ -212,7 +181,7 @@ def step_back(
         else:
             left, last_width = middle_node, places[middle_node] - places[left]
 
-    cutting = True
+    first, cutting = count, True
     while cutting:
         cutting, left, last_width = False, 0, np.inf
         while following[left] >= 0 and count < room:
@@ -226,8 +195,10 @@ def step_back(
                 continue
             reach = 0.75 * _GRADE * min(from_left, from_right)
             place = places[left] + reach if from_left < from_right else places[right] - reach
-            add(count, _gap(place, unit), left)
+            nodes[count], places[count] = _gap(place, unit), place
+            following[count], following[left] = right, count
             cutting, count = True, count + 1
+    evaluate(first, count)
 
     order, kept = np.zeros(count, np.int64), 1
     while following[order[kept - 1]] >= 0:
@@ -237,7 +208,7 @@ def step_back(
     for j in range(kept):
         found[j] = nodes[order[j]]
         for state in range(states):
-            found_logs[state, j] = logs[order[j], state]
+            found_logs[state, j] = logs[state, order[j]]
     return found, found_logs
 
 
@@ -249,29 +220,40 @@ def linearised(
 
     Each point's mass is shared between two nodes so as to give exactly the curve's present value.
     """
-    matrices = np.zeros((len(after), nodes.size, after.shape[1]))
-    vectors = np.zeros((len(after), nodes.size))
-    for state in range(len(after)):
-        knots, j = after[state], 0
-        for i in range(nodes.size):
+    states, count, keys, padded = len(after), nodes.size, keys_of(after[0]), in_packs(nodes)
+    matrices, vectors = np.zeros((states, count, after.shape[1])), np.empty((states, count))
+    interval, to_left, to_right = np.empty(WIDTH, np.uint64), np.empty(WIDTH), np.empty(WIDTH)
+    for state in range(states):
+        knots, matrix = after[state], matrices[state]
+        for first in range(0, count, WIDTH):
+            lanes, total = min(WIDTH, count - first), repeated(0.0)
             for p in range(starts[state], starts[state + 1]):
-                mass = points[p, MASS]
-                gap = rules.sign * nodes[i] * points[p, GROWTH] - points[p, REWARD]
-                known = settled_worth(rules, gap, points[p, FLOOR])
-                vectors[state, i] += mass * (known if known >= 0 else ending_worth(rules, gap))
-                if known >= 0:
-                    continue
-                j = interval_of(knots, rules.sign * gap, j)
-                right = share_of(knots, j, rules.sign * gap, rules.unit)
-                high, low, left = knots[j, VALUE], knots[j + 1, VALUE], 1 - right
-                if high - low > 1e-7 * high:
-                    value = high
-                    if knots[j, LINEAR] or knots[j, SQUARE]:
-                        value = min(max(math.exp(log_along(knots, j, right)), low), high)
-                    left, right = (value - low) / (high - low), (high - value) / (high - low)
-                matrices[state, i, j] += mass * (1 - rules.hazard) * left
-                matrices[state, i, j + 1] += mass * (1 - rules.hazard) * right
+                gap = load(padded, first) * rules.sign * points[p, GROWTH] - points[p, REWARD]
+                settled, going = outcome(rules, gap, points[p, FLOOR])
+                total = total + points[p, MASS] * settled
+                start = locate(keys, gap * rules.sign)
+                left, right = _shared(knots, start, gap * rules.sign, rules.unit)
+                store(interval, 0, start)
+                store(to_left, 0, points[p, MASS] * going * left)
+                store(to_right, 0, points[p, MASS] * going * right)
+                for lane in range(lanes):
+                    row, j = uint64(first + lane), interval[lane] // uint64(WIDTH)
+                    matrix[row, j] += to_left[lane]
+                    matrix[row, j + uint64(1)] += to_right[lane]
+            store(to_left, 0, total)
+            for lane in range(lanes):
+                vectors[state, first + lane] = to_left[lane]
     return matrices, vectors
+
+
+@inlined
+def _shared(knots: Floats, start: Pack, place: Pack, unit: float) -> tuple[Pack, Pack]:
+    """The weights of an interval's two ends whose mean is the curve's value at the place."""
+    high, share, value = read(knots, start, place, unit)
+    low = gather(knots, start + (WIDTH + VALUE))
+    value, fall = at_most(at_least(value, low), high), high - low
+    left = where(fall > _FLAT * high, (value - low) / fall, 1.0 - share)
+    return left, where(fall > _FLAT * high, (high - value) / fall, share)
 
 
 @compiled

@@ -16,7 +16,11 @@ import math
 import numpy as np
 
 from perp.arrays import Floats
+from perp.kernel import elementary
+from perp.kernel.elementary import at_least, at_most, in_packs
 from perp.kernel.jit import compiled, inlined
+from perp.kernel.lanes import packs
+from perp.kernel.simd import Pack, load, store
 
 # Columns. The last five describe the interval that follows the node. ORIGIN is log(|node| + unit)
 # if that interval is wide, and infinite if not.
@@ -89,36 +93,6 @@ def _steffen(own: float, other: float, ratio: float) -> float:
 
 
 @inlined
-def interval_of(knots: Floats, gap: float, hint: int) -> int:
-    """The node at or before the gap. The search is short if it is near the node `hint`."""
-    if knots[hint, NODE] <= gap < knots[hint + 1, NODE]:
-        return hint
-    low, high = 0, len(knots) - 1
-    if gap < knots[hint, NODE]:
-        high = max(hint, 1)
-        low = high - 1 if knots[high - 1, NODE] <= gap else 0
-    else:
-        low = min(hint + 1, high - 1)
-        high = low + 1 if gap < knots[low + 1, NODE] else high
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if knots[middle, NODE] <= gap:
-            low = middle
-        else:
-            high = middle
-    return low
-
-
-@inlined
-def share_of(knots: Floats, j: int, gap: float, unit: float) -> float:
-    """How far the gap lies along interval j."""
-    way = gap - knots[j, NODE]
-    if knots[j, ORIGIN] < math.inf:
-        way = math.log(abs(gap) + unit) - knots[j, ORIGIN]
-    return min(max(way * knots[j, STRETCH], 0.0), 1.0)
-
-
-@inlined
 def log_along(knots: Floats, j: int, share: float) -> float:
     rise = (knots[j, CUBE] * share + knots[j, SQUARE]) * share + knots[j, LINEAR]
     return knots[j, LOG] + rise * share
@@ -127,10 +101,16 @@ def log_along(knots: Floats, j: int, share: float) -> float:
 @compiled
 def logs_at(knots: Floats, gaps: Floats, unit: float) -> Floats:
     """One state's logarithm at each gap."""
-    logs, j = np.empty(gaps.size), 0
-    for i in range(gaps.size):
-        j = interval_of(knots, gaps[i], j)
-        logs[i] = log_along(knots, j, share_of(knots, j, gaps[i], unit))
+    logs = np.empty(gaps.size)
+    for i, gap in enumerate(gaps):
+        j, beyond = 0, len(knots) - 1
+        while beyond - j > 1:
+            middle = (j + beyond) // 2
+            j, beyond = (middle, beyond) if knots[middle, NODE] <= gap else (j, middle)
+        way = gap - knots[j, NODE]
+        if knots[j, ORIGIN] < math.inf:
+            way = math.log(abs(gap) + unit) - knots[j, ORIGIN]
+        logs[i] = log_along(knots, j, min(max(way * knots[j, STRETCH], 0.0), 1.0))
     return logs
 
 
@@ -173,15 +153,16 @@ def _share_at(knots: Floats, j: int, log: float) -> float:
 
 
 @inlined
-def rank(log: float, depth: float) -> float:
+def rank(logs: Pack, depth: float) -> Pack:
     """A scale for probabilities on which nodes and rows are evenly spaced.
 
     It follows -log down to `depth`, the smallest probability that will be asked about. It also
     resolves the approach to 1, and thins out below `depth`, where paths seldom go.
     """
-    fall = min(max(-log, 0.0), depth + MARGIN)
-    beyond = max(fall - depth, 0.0)
-    return 0.6 * math.log(1 + fall / 1e-4) + fall - beyond + 3 * math.log(1 + beyond / 3)
+    fall = at_most(at_least(0.0 - logs, 0.0), depth + MARGIN)
+    beyond = at_least(fall - depth, 0.0)
+    near_one, below = elementary.log(1.0 + fall * 1e4), elementary.log(1.0 + beyond / 3.0)
+    return 0.6 * near_one + fall - beyond + 3.0 * below
 
 
 MARGIN = 22.0  # how far below its depth a curve is followed at all
@@ -189,7 +170,7 @@ MARGIN = 22.0  # how far below its depth a curve is followed at all
 
 @compiled
 def ranks(logs: Floats, depth: float) -> Floats:
-    found = np.empty(logs.size)
-    for i in range(logs.size):
-        found[i] = rank(logs[i], depth)
-    return found
+    found = in_packs(logs)
+    for i in packs(found.size):
+        store(found, i, rank(load(found, i), depth))
+    return found[: logs.size]

@@ -12,7 +12,7 @@ from perp.arrays import Floats, Ints, Words
 from perp.cramer import cramer
 from perp.kernel.endings import settle
 from perp.kernel.lanes import workspace
-from perp.kernel.urns import alias_tables, bits_for, pack
+from perp.kernel.urns import DEEPEST, alias_tables, bits_for, pack
 from perp.kernel.walk import Dynamics, Paths, walk
 from perp.laws.draw import NEUTRAL, Draw
 from perp.models.chain import Chain
@@ -31,11 +31,10 @@ def padded(steps: Sequence[tuple[Draw, ...]]) -> tuple[list[Draw], int]:
 @lru_cache(maxsize=8)
 def dynamics(chain: Chain, tilted: bool) -> Dynamics:
     tilt = cramer(chain).kesten if tilted else None
-    steps = [
-        draws
-        for step in chain.steps
-        for draws in (step.draws, step.tilted(tilt.power) if tilt else step.draws)
-    ]
+    steps = []
+    for step in chain.steps:
+        nominal = step.draws_to(DEEPEST)
+        steps += [nominal, step.tilted(tilt.power, DEEPEST) if tilt else nominal]
     draws, most = padded(steps)
     moves = np.stack([chain.transition, tilt.transition if tilt else chain.transition], axis=1)
     bits = bits_for(chain.size)

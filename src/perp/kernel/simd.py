@@ -55,6 +55,7 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, pack: PackType) 
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    assert kind.layout == "C", "packs are read from consecutive memory"
     element = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
     return builder.bitcast(element, PackType(kind.dtype).vector.as_pointer())
 
@@ -152,6 +153,22 @@ def reinterpret(_: Any, pack: Any) -> Any:
 
 
 @intrinsic
+def repeated(_: Any, value: Any) -> Any:
+    """A pack of one float."""
+    pack = PackType(types.float64)
+    return pack(value), lambda c, builder, _, args: _spread(c, builder, args[0], value, pack)
+
+
+@intrinsic
+def root(_: Any, pack: Any) -> Any:
+    def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        kind, name = ir.FunctionType(pack.vector, [pack.vector]), f"llvm.sqrt.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return pack(pack), build
+
+
+@intrinsic
 def as_bits(_: Any, mask: Any) -> Any:
     """A mask as an integer, with its first element in the lowest bit."""
 
@@ -163,7 +180,7 @@ def as_bits(_: Any, mask: Any) -> Any:
 
 def _define(function: Any, on_floats: str, on_words: str) -> None:
     """Give packs an operator, from the names of its LLVM instructions."""
-    compares = on_words in ("<", ">", ">=", "!=")
+    compares = on_words in ("<", "<=", ">", ">=", "!=")
 
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -205,6 +222,7 @@ for _operator in (
     (operator.lshift, "", "shl"),
     (operator.rshift, "", "lshr"),
     (operator.lt, "", "<"),
+    (operator.le, "", "<="),
     (operator.gt, "", ">"),
     (operator.ge, "", ">="),
     (operator.ne, "", "!="),

@@ -7,13 +7,14 @@ A word's top bits choose the column, the next 40 choose between it and its alias
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 
-from perp.arrays import Floats, Ints, Words
+from perp.arrays import Floats, Ints, Words, expanded
 from perp.kernel.jit import compiled, inlined
 from perp.kernel.lanes import aligned, packs
 from perp.kernel.simd import (
@@ -31,6 +32,8 @@ from perp.laws.draw import FLOOR, GROWTH, REWARD, Draw
 from perp.laws.polynomials import ORDER, coefficients
 
 _THRESHOLD_BITS = 40
+_LIGHTEST = 2.0**-54  # a piece too light for the tickets of a draw's urn would only take up cache
+DEEPEST = -math.log(_LIGHTEST)
 _ALIAS = 2**24 - 1
 _POSITION = 2**28 - 1
 _CONSTANT_TERMS = [0, 6, 7]  # where a piece holds those of growth, reward and floor
@@ -47,11 +50,7 @@ class Urns(NamedTuple):
 
 
 def bits_for(count: int) -> int:
-    return int(_bits_for_each(np.array(count)))
-
-
-def _bits_for_each(counts: Ints) -> Ints:
-    return np.maximum(np.frexp(counts - 1)[1], 1).astype(np.int64)
+    return max((int(count) - 1).bit_length(), 1)
 
 
 def alias_tables(weights: Floats, bits: int) -> tuple[Words, Floats]:
@@ -59,65 +58,75 @@ def alias_tables(weights: Floats, bits: int) -> tuple[Words, Floats]:
 
     Chances are whole multiples of 2**-(bits + 40), and none with positive weight is 0.
     """
-    rows, count = weights.shape
-    total = 1 << (bits + _THRESHOLD_BITS)
-    tickets = np.zeros((rows, 1 << bits), dtype=np.int64)
-    totals = weights.sum(axis=1, keepdims=True)
-    if not np.all((totals > 0) & (totals < np.inf)):
+    totals = weights.sum(axis=1)
+    if not (totals.min() > 0 and totals.max() < np.inf):
         # The compiled loop does not check its indices, and would end the process.
         raise FloatingPointError("the weights of an urn must have a finite, positive sum.")
-    shares = weights / totals
-    tickets[:, :count] = np.maximum(np.rint(shares * total), weights > 0)
-    tickets[np.arange(rows), tickets.argmax(axis=1)] += total - tickets.sum(axis=1)
-    chances = tickets / total
-    return _vose(tickets), chances
+    return _urns(np.ascontiguousarray(weights, dtype=float), totals, bits)
 
 
 @compiled
-def _vose(tickets: Ints) -> Words:
-    rows, columns = tickets.shape
-    full = 1 << _THRESHOLD_BITS
-    entries = np.empty((rows, columns), dtype=np.uint64)
-    short = np.empty(columns, dtype=np.int64)
-    for row in range(rows):
-        left, waiting, donor = tickets[row], 0, 0
-        for column in range(columns):
-            entries[row, column] = column
-            if left[column] < full:
-                short[waiting] = column
-                waiting += 1
-        while waiting:
-            waiting -= 1
-            column = short[waiting]
-            while left[donor] <= full:
-                donor += 1
-            entries[row, column] = (uint64(left[column]) << uint64(24)) | uint64(donor)
-            left[donor] -= full - left[column]
-            if left[donor] < full:
-                short[waiting] = donor
-                waiting += 1
-    return entries
+def _urns(weights: Floats, totals: Floats, bits: int) -> tuple[Words, Floats]:
+    shape = len(weights), 1 << bits
+    entries, chances = np.empty(shape, dtype=np.uint64), np.empty(shape)
+    tickets, short = np.empty(1 << bits, dtype=np.int64), np.empty(1 << bits, dtype=np.int64)
+    for row in range(len(weights)):
+        _share_out(weights[row], totals[row], tickets, chances[row])
+        _vose(tickets, short, entries[row])
+    return entries, chances
 
 
-def pack(draws: Sequence[Draw], labels: Sequence[Ints] | None = None, groups: int = 1) -> Urns:
-    """Urn `d * groups + g` holds the pieces of draw d that are labelled g."""
-    if labels is None:
-        # Pieces too light for an urn's tickets would only take up cache.
-        draws = [draw.take(draw.mass > 2.0**-54) for draw in draws]
-        labels = [np.zeros(len(draw.mass), dtype=np.int64) for draw in draws]
+@inlined
+def _share_out(weights: Floats, total: float, tickets: Ints, chances: Floats) -> None:
+    """Give each column its tickets and its chance. The largest makes up for the rounding."""
+    whole, given, most = tickets.size << _THRESHOLD_BITS, 0, 0
+    for column in range(weights.size):
+        count = max(int(np.rint(weights[column] / total * whole)), int(weights[column] > 0))
+        tickets[column], given, most = count, given + count, max(most, count)
+    for column in range(weights.size, tickets.size):
+        tickets[column] = 0
+    largest = 0
+    while tickets[largest] < most:
+        largest += 1
+    tickets[largest] += whole - given
+    for column in range(tickets.size):
+        chances[column] = tickets[column] * (1 / whole)
+
+
+@inlined
+def _vose(left: Ints, short: Ints, entries: Words) -> None:
+    """Fill one urn's entries, and use up its tickets."""
+    full, waiting, donor = 1 << _THRESHOLD_BITS, uint64(0), uint64(0)
+    for column in range(left.size):
+        entries[column], short[waiting] = column, column
+        waiting += uint64(left[column] < full)
+    while waiting:
+        waiting -= uint64(1)
+        needy = uint64(short[waiting])
+        while left[donor] <= full:
+            donor += uint64(1)
+        entries[needy] = (uint64(left[needy]) << uint64(24)) | donor
+        left[donor] -= full - left[needy]
+        if left[donor] < full:
+            short[waiting] = donor
+            waiting += uint64(1)
+
+
+def pack(draws: Sequence[Draw], runs: Sequence[Ints] | None = None, groups: int = 1) -> Urns:
+    """Urn `d * groups + g` holds run g of the pieces of draw d, which has `runs[d][g]` of them."""
+    if runs is None:
+        draws = [draw.take(draw.mass > _LIGHTEST) for draw in draws]
+        runs = [np.array([len(draw.mass)]) for draw in draws]
     places = np.zeros((len(draws), groups), dtype=np.uint64)
     entries, targets, offset = [], [], 0
-    for index, (draw, label) in enumerate(zip(draws, labels, strict=True)):
-        sizes = np.bincount(label)
-        order = np.argsort(label, kind="stable")
-        rank = np.empty_like(order)
-        rank[order] = np.arange(len(label)) - (np.cumsum(sizes) - sizes)[label[order]]
-        bits = _bits_for_each(sizes)
+    for index, (draw, sizes) in enumerate(zip(draws, runs, strict=True)):
+        label, rank = expanded(sizes)
+        bits = np.maximum(np.frexp(sizes - 1)[1], 1)
         starts = np.empty(len(sizes), dtype=np.int64)
-        for width in np.unique(bits).tolist():
-            alike, members = np.flatnonzero(bits == width), bits[label] == width
+        for width in sorted(set(bits.tolist())):
+            (alike,), (members,) = (bits == width).nonzero(), (bits[label] == width).nonzero()
             weights = np.zeros((len(alike), 1 << width))
-            weights[np.searchsorted(alike, label[members]), rank[members]] = draw.mass[members]
+            weights[alike.searchsorted(label[members]), rank[members]] = draw.mass[members]
             entries.append(alias_tables(weights, width)[0].ravel())
             starts[alike] = offset + (np.arange(len(alike)) << width)
             offset += weights.size

@@ -39,8 +39,8 @@ class Straightening(NamedTuple):
         return np.arcsinh(np.clip(values / self.unit, -1e300, 1e300))
 
     def undo(self, straight: Floats) -> Floats:
-        straight = np.minimum(straight, 700)
-        return self.sign * np.exp(straight) if self.sign else self.unit * np.sinh(straight)
+        values = (np.exp if self.sign else np.sinh)(np.minimum(straight, 700))
+        return values if self.sign > 0 else (self.sign or self.unit) * values
 
 
 class Spans(NamedTuple):
@@ -115,20 +115,24 @@ class Curve(Measure):
     @cached_property
     def flat(self) -> Mask:
         """The pieces on which nothing changes, such as those where A is 0."""
-        changing = [np.any(terms[1:] != 0, axis=0) for terms in self.terms.values()]
-        return ~np.any([*changing, np.zeros(len(self.upper), dtype=bool)], axis=0)
+        changing = np.zeros(len(self.upper), dtype=bool)
+        for terms in self.terms.values():
+            changing |= terms[1:].any(axis=0)
+        return ~changing
 
     @cached_property
     def atoms(self) -> tuple[Floats, Floats]:
         """The masses and columns of the two ends, the flat pieces and the wipe-out."""
-        flat = np.flatnonzero(self.flat)
+        (flat,) = self.flat.nonzero()
         masses = [(1 - self.wipeout) * np.exp([-self.deepest(False), -self.deepest(True)])]
-        masses.append(self.mass(flat, -np.ones(len(flat)), np.ones(len(flat))))
-        columns = [self.ends, self.columns(flat, np.zeros(len(flat)))]
+        columns = [self.ends]
+        if flat.size:
+            masses.append(self.mass(flat, -np.ones(len(flat)), np.ones(len(flat))))
+            columns.append(self.columns(flat, np.zeros(len(flat))))
         if self.wipeout:
             masses.append(np.array([self.wipeout]))
             columns.append(np.array([[1.0], [LARGEST], [self.constants[-1]]]))
-        joined = np.hstack(columns)
+        joined = np.concatenate(columns, axis=1)
         joined[GROWTH] = without_near_zero(joined[GROWTH])
         return np.concatenate(masses), joined
 
@@ -164,13 +168,14 @@ class Curve(Measure):
         piece, rank = expanded(parts)
         return Spans(piece, 2 * rank / parts[piece] - 1, 2 * (rank + 1) / parts[piece] - 1)
 
-    def rule(self, spans: Spans, count: int) -> tuple[Floats, Floats]:
+    def rule(self, spans: Spans, mass: Floats, count: int) -> tuple[Floats, Floats]:
         """Gauss's weights and places, by node and span. Each span's weights add up to its mass."""
         nodes, weights = gauss(count)
         piece, low, high = spans
-        shares = weights[:, None] * np.exp(np.outer(nodes, self.radius[piece] * (low - high)))
-        shares *= self.mass(*spans) / shares.sum(axis=0)
-        return shares, low + np.outer(nodes, high - low)
+        shares = np.exp(nodes[:, None] * (self.radius[piece] * (low - high)))
+        shares *= weights[:, None]
+        shares *= mass / shares.sum(axis=0)
+        return shares, low + nodes[:, None] * (high - low)
 
     @cached_property
     def _spans(self) -> Spans:
@@ -178,9 +183,10 @@ class Curve(Measure):
 
     @cached_property
     def nodes(self) -> tuple[Floats, Floats]:
-        weights, places = self.rule(self._spans, _SPAN_NODES)
+        weights, places = self.rule(self._spans, self.mass(*self._spans), _SPAN_NODES)
         columns = self.columns(self._spans.piece, places).reshape(3, -1)
-        return np.append(weights, self.atoms[0]), np.hstack([columns, self.atoms[1]])
+        masses, atoms = self.atoms
+        return np.concatenate([weights.ravel(), masses]), np.concatenate([columns, atoms], axis=1)
 
     def log_moment(self, power: float) -> tuple[float, float]:
         if power >= self.discount_limit and power > 0:

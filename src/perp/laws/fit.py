@@ -51,32 +51,32 @@ def fit_curve(
         deep = [up or (signed and half.shrinks()) for half, up in zip(halves, rising, strict=True)]
         halves = [_Half(law, h.upper, columns, depth) if deep[h.upper] else h for h in halves]
         limits = [half.moment_limits() for half, up in zip(halves, rising, strict=True) if up]
-        first = np.hstack([half.first_values.reshape(3, -1) for half in halves])
+        first = np.concatenate([half.first_values.reshape(3, -1) for half in halves], axis=1)
         outermost = columns(np.array([*law.support(), law.median()], dtype=float))
-        straightening = _straightenings(first, np.hstack([half.body for half in halves]))
+        straightening = _straightenings(first, np.concatenate([h.body for h in halves], axis=1))
         pieces = [half.pieces(straightening) for half in halves]
     low, high, error, terms, least, most = (
         np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True)
     )
-    if not np.sum(error * np.exp(-low) * np.minimum(high - low, 1)) < _TOO_ROUGH:
+    if not (error * np.exp(-low) * np.minimum(high - low, 1)).sum() < _TOO_ROUGH:
         raise PerpError(
             f"this {law.dist.name} law is too irregular to tabulate accurately. "
             "Give it as values and probabilities, or as data."
         )
-    seen = np.hstack([least, most, outermost])
+    seen = np.concatenate([least, most, outermost], axis=1)
     bounds = np.array([np.fmin.reduce(seen, axis=1), np.fmax.reduce(seen, axis=1)]).T
     if wipeout:
         bounds[REWARD, 1] = LARGEST
     discount_limit, term_limit = np.min([*limits, (np.inf, np.inf)], axis=0)
     return Curve(
-        upper=np.repeat([False, True], [len(part.low) for part in pieces]),
+        upper=np.arange(len(low)) >= len(pieces[0].low),
         centre=(low + high) / 2,
         radius=(high - low) / 2,
         terms=dict(zip(straightening, terms, strict=True)),
         straightening=straightening,
         constants=first[:, 0],
         error=error,
-        ends=np.stack([half.first_values[:, -1, -1] for half in halves], axis=1),
+        ends=np.array([half.first_values[:, -1, -1] for half in halves]).T,
         followed=tuple(deep),
         wipeout=wipeout,
         far=tuple(far for half, up in zip(halves, rising, strict=True) if up for far in half.far()),
@@ -89,8 +89,8 @@ def fit_curve(
 def _straightenings(everywhere: Floats, body: Floats) -> dict[int, Straightening]:
     """One for each column that varies."""
     found = {}
-    for column in np.flatnonzero(np.any(everywhere != everywhere[:, :1], axis=1)).tolist():
-        signs = [s for s in (1.0, -1.0) if np.all(s * everywhere[column] >= 0)]
+    for column in (everywhere != everywhere[:, :1]).any(axis=1).nonzero()[0].tolist():
+        signs = [s for s in (1.0, -1.0) if (s * everywhere[column] >= 0).all()]
         if column == GROWTH or (signs and np.all(body[column] != 0)):
             found[column] = Straightening(sign=signs[0] if signs else 1.0)
         else:
@@ -123,11 +123,12 @@ class _Half:
 
     def at(self, p: Floats) -> Floats:
         values = self.columns(self.tail(p))
-        return np.minimum(np.maximum(values.T, _LEAST).T, LARGEST)
+        least = _LEAST.reshape(3, *[1] * p.ndim)
+        return np.minimum(np.maximum(values, least), LARGEST)
 
     def _on(self, low: Floats, high: Floats) -> Floats:
         """Values by column, place and piece."""
-        return self.at(np.exp(-((low + high) / 2 + np.outer(_PLACES, (high - low) / 2))))
+        return self.at(np.exp(-((low + high) / 2 + _PLACES[:, None] * ((high - low) / 2))))
 
     @property
     def first_values(self) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from perp.arrays import Floats, Frozen
 from perp.errors import PerpError, finite
+from perp.laws.common import CommonLaw
 from perp.laws.frozen import as_frozen, is_discrete, unshifted
 from perp.laws.tails import quietly
 
@@ -87,6 +88,8 @@ def as_law(value: object) -> Law:
 
 
 def _from_frozen(law: Frozen) -> Law:
+    if isinstance(law, CommonLaw):  # it has checked its parameters
+        return Continuous(law)
     with quietly():
         support = np.array(law.support(), dtype=float)
     if support.shape != (2,):

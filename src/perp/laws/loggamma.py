@@ -47,7 +47,7 @@ def excess(a: float, s: float) -> float:
         return math.inf
     # Γ(x + 1) = x·Γ(x) moves both arguments up to where the series holds.
     steps = _steps_to_large(min(a, a + s))
-    terms = [s * math.log1p(steps / a), *(-_log_growth(a + j, s) for j in range(steps))]
+    terms = [s * math.log1p(steps / a), *[-_log_growth(a + j, s) for j in range(steps)]]
     a += steps
     log = _log_growth(a, s)
     if abs(log) < 0.5:  # (a + s)·log - s as a series in log, which does not cancel

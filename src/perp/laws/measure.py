@@ -45,11 +45,12 @@ class Measure(ABC):
         """log E[A**power; A > 0], and its derivative in `power`."""
         return log_mean_power(*self.log_nodes, power)
 
+    @cached_property
     def body(self) -> tuple[Floats, Floats]:
         """`nodes` without the far tails, so that every column has a mean and a variance."""
         weights, columns = self.nodes
         usual = (weights > (0 if self.discrete else _RARE)) & (columns[REWARD] < LARGEST)
-        return weights[usual] / weights[usual].sum(), columns[:, usual]
+        return weights[usual] / weights[usual].sum(), columns.compress(usual, axis=1)
 
 
 def without_near_zero(growth: Floats) -> Floats:
@@ -75,6 +76,6 @@ def log_mean_power(log_weights: Floats, logs: Floats, power: float) -> tuple[flo
 
 
 def mean_and_variance(weights: Floats, values: Floats) -> tuple[float, float]:
-    values = np.clip(values, -1e150, 1e150)
-    mean = float(np.sum(weights * values))
-    return mean, float(np.sum(weights * (values - mean) ** 2))
+    values = values.clip(-1e150, 1e150)
+    mean = float((weights * values).sum())
+    return mean, float((weights * (values - mean) ** 2).sum())

@@ -31,7 +31,9 @@ def coefficients(values: Floats) -> Floats:
     """Monomial coefficients of each row. A constant row, even an infinite one, stays exact."""
     first = values[:, :1]
     with np.errstate(invalid="ignore"):
-        change = np.where(values == first, 0.0, values - first)
+        change = values - first
+    if not np.isfinite(first).all():
+        change[values == first] = 0
     # einsum, unlike BLAS, gives the same bits at any thread count.
     result = np.einsum("nj,jk->nk", change, _TO_MONOMIALS)
     result[:, :1] += first
@@ -51,7 +53,8 @@ def horner(terms: Floats, at: Floats) -> Floats:
     for term in terms[-2:0:-1]:
         result += term
         result *= at
-    return result + terms[0]
+    result += terms[0]
+    return result
 
 
 def invert(density: Floats, shares: Floats) -> Floats:

@@ -21,6 +21,7 @@ from perp.laws.tails import quietly
 
 _MOST_GROWTH = LARGEST**0.5  # it stands for A = 0 where the growth must multiply a reward
 _TRACE = 1e-14  # so small a chance of A = 0 is only a continuous law leaving floating point
+_LEAST_DEPTH = 75.0  # of a table: it serves urns and most guides, with a third of the pieces
 _TABLE_NOISE = 1e-8  # the relative error of a moment that a table's own rounding can explain
 
 
@@ -46,17 +47,27 @@ class Step:
     groups: list[dict[int, Part]]
     advance: bool = False
     signed: bool = False  # whether the sum that the step is part of can be negative
-    _tilts: dict[float, tuple[Draw, ...]] = field(default_factory=dict, repr=False)
+    _tables: dict[float, tuple[Draw, ...]] = field(default_factory=dict, repr=False)
+    _tilts: dict[float, Draw] = field(default_factory=dict, repr=False)
 
     @cached_property
     def laws(self) -> tuple[Curve | Draw, ...]:
         """The draws as the mathematics and the solver see them: curves, and tables of atoms."""
         return tuple(_law(parts, self.advance, self.signed) for parts in self.groups)
 
-    @cached_property
+    @property
     def draws(self) -> tuple[Draw, ...]:
         """The same as the samplers' tables, which take longer to make."""
-        return tuple(tabulate(law) if isinstance(law, Curve) else law for law in self.laws)
+        return self.draws_to(np.inf)
+
+    def draws_to(self, depth: float) -> tuple[Draw, ...]:
+        """Tables that are right down to the probability exp(-depth), or further."""
+        depth = _LEAST_DEPTH if depth <= _LEAST_DEPTH else np.inf
+        if depth not in self._tables:
+            self._tables[depth] = tuple(
+                tabulate(law, depth) if isinstance(law, Curve) else law for law in self.laws
+            )
+        return self._tables[depth]
 
     @cached_property
     def lead(self) -> int:
@@ -91,7 +102,7 @@ class Step:
             return self.discount_law.log_moment(power)[1]
         return float(self.family.slope(power))
 
-    def beyond_table(self, power: float) -> float:
+    def _beyond_table(self, power: float) -> float:
         """The share of E A**power that comes from discounts too rare for the samplers' table.
 
         It is large if `power` is just under the index of A's own tail. A tilted table that spread
@@ -102,17 +113,17 @@ class Step:
         share = -float(np.expm1(self.discount.log_moment(power)[0] - self.log_moment(power)))
         return share if share > _TABLE_NOISE else 0.0
 
-    def tilted(self, power: float) -> tuple[Draw, ...]:
-        """The draws under the law reweighted by A**power."""
+    def tilted(self, power: float, depth: float = np.inf) -> tuple[Draw, ...]:
+        """`draws_to(depth)` under the law reweighted by A**power."""
         if power not in self._tilts:
-            first = self.discount
             if self.family is not None:
                 tilted = self.family.tilted(power)
                 first = tabulate(_continuous(self.groups[self.lead], tilted, SHALLOW, self.advance))
-            elif np.isfinite(first.bounds[GROWTH, 0]):
-                first = first.tilted(power, self.beyond_table(power))
-            self._tilts[power] = (*self.draws[: self.lead], first, *self.draws[self.lead + 1 :])
-        return self._tilts[power]
+            elif np.isfinite((first := self.discount).bounds[GROWTH, 0]):
+                first = first.tilted(power, self._beyond_table(power))
+            self._tilts[power] = first
+        draws = self.draws_to(depth)
+        return (*draws[: self.lead], self._tilts[power], *draws[self.lead + 1 :])
 
     @cached_property
     def mean_log_discount(self) -> float:
@@ -129,7 +140,7 @@ class Step:
     @cached_property
     def reward_spread(self) -> float:
         """The standard deviation of B, without the rare values that could make it infinite."""
-        bodies = [law.body() for law in self.laws]
+        bodies = [law.body for law in self.laws]
         return sum(mean_and_variance(w, columns[REWARD])[1] for w, columns in bodies) ** 0.5
 
     @property
@@ -160,7 +171,7 @@ class Step:
     def bounds(self) -> Floats:
         """The least and greatest growth, reward and floor."""
         each = np.array([draw.bounds for draw in self.laws])
-        return np.stack([each[self.lead, GROWTH], each[:, REWARD].sum(0), each[:, FLOOR].max(0)])
+        return np.array([each[self.lead, GROWTH], each[:, REWARD].sum(0), each[:, FLOOR].max(0)])
 
     @cached_property
     def typical_reward(self) -> float:

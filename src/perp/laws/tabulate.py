@@ -22,13 +22,14 @@ _WEIGHTED_ERROR = 1e-12
 _MOST_PIECES = 8000  # of one half, in one round
 
 
-def tabulate(curve: Curve) -> Draw:
+def tabulate(curve: Curve, deepest: float = np.inf) -> Draw:
+    """Tails beyond the probability exp(-deepest) are lumped, as those beyond the curve are."""
     with np.errstate(all="ignore"):
-        upper, mass, varying = _pieces(curve)
+        upper, mass, varying = _pieces(curve, deepest)
     order = upper.argsort(kind="stable")
     mass, values = mass[order], np.empty((3, len(mass), ORDER))
     values[:] = curve.constants[:, None, None]
-    values[list(curve.terms)] = varying[:, :, order].swapaxes(1, 2)
+    values[list(curve.terms)] = varying.take(order, axis=2).swapaxes(1, 2)
     values[GROWTH] = without_near_zero(values[GROWTH])
     if curve.wipeout:
         lost = np.broadcast_to(curve.atoms[1][:, -1:, None], (3, 1, ORDER))
@@ -49,9 +50,9 @@ def _at(curve: Curve, upper: Mask | bool, p: Floats) -> Floats:
     return values
 
 
-def _edges(curve: Curve, upper: bool) -> Floats:
+def _edges(curve: Curve, upper: bool, deepest: float) -> Floats:
     """Octaves of p, as far as the values still change, and finer steps in the bulk."""
-    octaves = 0.5 ** np.arange(3, round(curve.deepest(upper) / np.log(2)) + 1)
+    octaves = 0.5 ** np.arange(3, round(deepest / np.log(2)) + 1)
     values = _at(curve, upper, octaves)
     last = values[:, -1:]
     same = (values == last) | (np.abs(values - last) <= 1e-14 * np.abs(last))
@@ -60,9 +61,10 @@ def _edges(curve: Curve, upper: bool) -> Floats:
     return np.append(np.arange(8, 2, -1) / 16, octaves[:count])
 
 
-def _pieces(curve: Curve) -> tuple[Mask, Floats, Floats]:
+def _pieces(curve: Curve, deepest: float) -> tuple[Mask, Floats, Floats]:
     """Each piece's half and mass, and `values[varying column, node, piece]`."""
-    halves, edges = np.array([False, True]), [_edges(curve, False), _edges(curve, True)]
+    halves = np.array([False, True])
+    edges = [_edges(curve, half, min(curve.deepest(half), deepest + 1)) for half in (False, True)]
     ends = np.array([each[-1] for each in edges])
     values = _at(curve, halves, np.array([ends, [0.25, 0.25], [0.5, 0.5]]))
     kept = [(halves, ends, values[:, :1].repeat(ORDER, axis=1))]
@@ -87,8 +89,8 @@ def _pieces(curve: Curve) -> tuple[Mask, Floats, Floats]:
         few = np.bincount(upper)[upper.view(np.uint8)] < _MOST_PIECES
         split = failed & ~stalled & (mass > 2.0**-30 * high) & few
         # A wild polynomial could leave the law's range.
-        values = np.where(error < 1e-2, values[:, :ORDER], values[:, ORDER + 1, None])
-        kept.append((upper[~split], mass[~split], values[:, :, ~split]))
+        values, done = np.where(error < 1e-2, values[:, :ORDER], values[:, ORDER + 1, None]), ~split
+        kept.append((upper[done], mass[done], values.compress(done, axis=2)))
         upper, low, high, error = upper[split], low[split], high[split], error[split]
         middle = np.sqrt(low) * np.sqrt(high)
         halved = (upper, upper), (low, middle), (middle, high), (error, error)

@@ -22,7 +22,7 @@ from perp.laws.draw import LARGEST
 from perp.laws.frozen import searches
 from perp.laws.polynomials import gauss, invert
 
-_PROBES = np.array([1, 2, 4, 7, 10, 14, 20, 30, 45, 64, 100, 150, 200, 300, 450, 600, 800, 1000.0])
+_PROBES = (1, 2, 4, 7, 10, 14, 20, 30, 45, 64, 100, 150, 200, 300, 450, 600, 800, 1000)
 _CENTRE = 2.0**-7  # the chance, on each side of the median, that counts as next to it
 _CENTRAL_PROBES = 0.5 - np.array([1e-11, 1e-9, 1e-7, 1e-5])
 _FAR = 2.0**-20  # quantiles of smaller probabilities are checked one by one
@@ -67,7 +67,7 @@ class Tail:
         self._tail = law.sf if upper else law.cdf
         self._end = float(law.support()[upper])
         with quietly():
-            probes = np.append(_PROBES[depth > _PROBES], depth)
+            probes = np.array([*(probe for probe in _PROBES if probe < depth), depth], dtype=float)
             self.depth = self._trusted = 1.0 if searches(law) else self._trusted_depth(probes)
             self._rough_centre = self._trusted > 1 and self._centre_needs_mending()
             if self._trusted < depth:
@@ -88,8 +88,9 @@ class Tail:
     def _checked(self, p: Floats) -> Floats:
         """SciPy's quantiles. Far out its search can fail here and there, between good probes."""
         x = np.array(self._direct(p), dtype=float)
-        far = np.flatnonzero((p < _FAR) & (self._trusted > 1))
-        if isinstance(self._law, CommonLaw) or not far.size:
+        if isinstance(self._law, CommonLaw) or self._trusted <= 1:
+            return x
+        if not (far := np.flatnonzero(p < _FAR)).size:
             return x
         if (wrong := far[~self._right(x[far], p[far], _GROSS)]).size:
             x[wrong] = self._by_halving(p[wrong])

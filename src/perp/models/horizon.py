@@ -6,6 +6,7 @@ that far. The last hazard holds for every later k, so a geometric law needs just
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -46,6 +47,11 @@ class Horizon:
     def lasting(self) -> float:
         """The chance of one more term, from then on. It is 0 if N is bounded."""
         return float(1 - self.hazard[-1])
+
+    @property
+    def depth(self) -> float:
+        """Minus the log of the least probability that the table of hazards can vouch for."""
+        return -math.log(self.unfollowed) if self.unfollowed else math.inf
 
     @cached_property
     def reaching(self) -> Floats:

@@ -53,7 +53,7 @@ class Extreme:
         size = len(value)
         for count in range(1, _ROUNDS + 4 * size):
             following, slope, best = self.step(value)
-            if np.array_equal(following, value):
+            if (following == value).all():
                 return value, True
             value, change = following, following - np.where(np.isinf(value), 0, value)
             if count % (size + 5) == 0 and np.isfinite(change).all():

@@ -13,6 +13,7 @@ _DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?\s*(%?)", re.ASCII)
 # Exactly three digits after the comma could be a thousands group.
 _DECIMAL_COMMA = re.compile(r"[+-]?(?:0,\d+|\d+,(?!\d{3}(?!\d))\d+)(?:[eE][+-]?\d+)?\s*%?")
+_SEPARATORS = re.compile(r"[\s_-]+")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""})
 
 
@@ -83,7 +84,7 @@ def bounded(key: str, value: object, *, least: float = -math.inf, strict: bool =
 
 def folded(name: object) -> str:
     """A name without regard to letter case, outer spaces, or space against underscore."""
-    return re.sub(r"[\s_-]+", "_", plain(str(name))).casefold()
+    return _SEPARATORS.sub("_", plain(str(name))).casefold()
 
 
 def choice(what: str, value: object, valid: Collection[str]) -> str:

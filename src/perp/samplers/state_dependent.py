@@ -26,7 +26,7 @@ class StateDependent(UntilCrossing):
     @classmethod
     def require_suited(cls, chain: Chain) -> None:
         super().require_suited(chain)
-        draws = [draw for step in chain.steps for draw in step.draws[1:]]
+        draws = [draw for step in chain.steps for draw in step.laws[1:]]
         if any(draw.term_limit <= 2 * cramer(chain).index for draw in draws):
             raise cls.unsuited("its constant b2 needs a reward with a moment of twice the index")
 

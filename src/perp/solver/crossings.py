@@ -83,8 +83,9 @@ def _newton(
         aimed = here - _ratio(value - wanted, slope)
         # Halving the way to an end keeps clear of a turning point, where the slope is 0.
         inside = aimed.clip(least, most)
-        moved = np.where(inside == aimed, aimed, (here + inside) / 2)
-        going = np.abs(moved - here) > np.where(inside == aimed, close, close**1.7)
+        within = inside == aimed
+        moved = np.where(within, aimed, (here + inside) / 2)
+        going = np.abs(moved - here) > np.where(within, close, close**1.7)
         place[active] = moved
         if not (count := np.count_nonzero(going)):
             break

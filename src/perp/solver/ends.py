@@ -24,9 +24,9 @@ def with_ends(trial: Trial, mesh: Mesh) -> Mesh:
     """Move the ends of the next mesh by what this trial has shown."""
     problem, outline, edges = trial.problem, trial.outline, mesh.edges
     old, starts = trial.mesh.edges, outline.starts
-    deep = np.flatnonzero(starts <= problem.negligible)
+    (deep,) = (starts <= problem.negligible).nonzero()
     # Past the first panels that fail outright, there is nothing yet to refine by.
-    lost = np.flatnonzero((starts < _IN_THE_TAIL) & (trial.errors > 1))
+    (lost,) = ((starts < _IN_THE_TAIL) & (trial.errors > 1)).nonzero()
     if (
         lost.size > 1
         and lost[0] + 2 < min([*deep, len(starts)])
@@ -79,14 +79,14 @@ def departures(trial: Trial) -> Floats:
     if power is None or mesh.edges[-1] <= 0:
         return unknown
     stretch = min(_STRETCH, _STRETCH_FALL / power)
-    first = int(np.searchsorted(mesh.edges, mesh.edges[-1] * np.exp(-stretch), side="right")) - 1
+    first = int(mesh.edges.searchsorted(mesh.edges[-1] * np.exp(-stretch), side="right")) - 1
     if first < 0 or mesh.edges[first] <= 0:
         return unknown
     gaps, tails = mesh.nodes(trial.order)[first:], trial.stages[:, :, first:]
     logs = np.log(np.maximum(tails, 1e-300)) + trial.logs[1:, :, first:]
     change = np.ptp(logs + power * np.log(gaps / gaps[-1, -1]), axis=(2, 3))
     # Only a discount of 0 can follow some states, and they have no tail to settle.
-    change *= np.any(trial.stages[:, :, mesh.edges[:-1] >= 0] != 0, axis=(2, 3))
+    change *= trial.stages[:, :, mesh.edges.searchsorted(0) :].any(axis=(2, 3))
     # Every state rests on the earlier stages of the recurrent ones.
     earlier = change[:-1, : analysis.chain.recurrent].max(initial=0)
     change = np.maximum(change[-1], earlier)
@@ -96,7 +96,7 @@ def departures(trial: Trial) -> Floats:
     # step's discount counts as such a reward; the others' do not, since the root allows for them.
     chain, rate = analysis.chain, np.ones(len(change))
     laws = [law for step in chain.steps for law in step.laws]
-    limits = [law.term_limit for law in laws if np.any(law.bounds[1:, 0] < law.bounds[1:, 1])]
+    limits = [law.term_limit for law in laws if (law.bounds[1:, 0] < law.bounds[1:, 1]).any()]
     rate[:] = min(min(limits, default=np.inf) - analysis.index, 1)
     if chain.size > chain.recurrent + 1:
         rate[chain.start] = min(analysis.term_limit - analysis.index, 1)

@@ -65,7 +65,7 @@ class Equation:
 
     def through(self, tails: Floats) -> Floats:
         """The tails at every stage, from those at the last."""
-        stages = np.repeat(tails[None], len(self.logs), axis=0)
+        stages = tails[None].repeat(len(self.logs), axis=0)
         for state, draws in enumerate(self.draws):
             for back, (matrix, crossing) in enumerate(draws, 1):
                 stages[:-back, state] = matrix @ stages[-back, state] + crossing

@@ -122,13 +122,14 @@ class _Ladder:
         self._outline = fine.outline.first(max(kept, 2))
         work += fine.equation.work
         # A front that travels makes each rung several times the work of the last.
-        growth = work / self._last_work if self.analysis.chain.horizon else 0.0
+        horizon = self.analysis.chain.horizon
+        growth = work / self._last_work if horizon else 0.0
         foreseen = max(3 * fine.equation.work, growth * work)
         self.work, self._last_work = self.work + work, work
         self._solutions.append(solution)
-        # Going deeper cannot help a tail that has settled, or that is unresolved already.
+        # Going deeper cannot help a tail that has settled, is unresolved, or outlasts a horizon.
         self._stuck = (
-            depth == grade.depths[-1]
+            depth >= min(grade.depths[-1], horizon.depth if horizon else math.inf)
             or solution.settled
             or not solution.ripples[-1] < max(ACCEPTED, _NEARLY * grade.aim)
             or self.work + foreseen > self._allowed

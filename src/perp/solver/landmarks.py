@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ _NARROW, _STRIDE = 0.15, 2.2  # a law this narrow for its mean gets an edge ever
 _FIRST_SPAN, _WIDENING = 1.3, 1.5  # of the panels that lead away from the body
 
 
+@lru_cache(maxsize=8)
 def corners(chain: Chain, absorbing: bool) -> Floats:
     """Gaps at which a tail may jump or have a kink, the sharpest first.
 
@@ -110,9 +112,9 @@ def _moments(chain: Chain) -> _Moments:
     shares = stationary_law(chain.transition[: chain.recurrent, : chain.recurrent])
     moments = np.zeros(4)
     for share, step in zip(shares, chain.steps, strict=False):
-        weights, columns = step.discount_law.body()
+        weights, columns = step.discount_law.body
         mean, variance = mean_and_variance(weights, 1 / columns[GROWTH])
-        reward = sum(np.sum(w * c[REWARD]) for w, c in (law.body() for law in step.laws))
+        reward = sum((w * c[REWARD]).sum() for w, c in (law.body for law in step.laws))
         paid = max(mean, 1e-3) if step.lead else 1.0  # in advance, B is as B/A would be at the end
         noise = (step.reward_spread / paid) ** 2
         moments += share * np.array([mean, mean**2 + variance, reward / paid, noise])
@@ -186,8 +188,8 @@ def first_mesh(analysis: Cramer, absorbing: bool, tolerance: float, depth: float
 
 def _widening(reach: float) -> Floats:
     """The far ends of panels that widen in turn, until they cover `reach`."""
-    count = np.log1p(reach * (_WIDENING - 1) / _FIRST_SPAN) / np.log(_WIDENING)
-    return np.cumsum(_FIRST_SPAN * _WIDENING ** np.arange(max(np.ceil(count), 1)))
+    count = math.log1p(reach * (_WIDENING - 1) / _FIRST_SPAN) / math.log(_WIDENING)
+    return (_FIRST_SPAN * _WIDENING ** np.arange(max(math.ceil(count), 1))).cumsum()
 
 
 def _nearest(chain: Chain, tolerance: float) -> float:

@@ -54,7 +54,7 @@ def as_matrix(mixing: Mixing, matrices: Floats) -> Floats:
 
 def _direct(mixing: Mixing, matrices: Floats) -> Solve:
     system = -as_matrix(mixing, matrices)
-    system[np.diag_indices(len(system))] += 1
+    system.flat[:: len(system) + 1] += 1
     solve = _factorised(system)
     return _refined(mixing, matrices, lambda source: solve(source.ravel()).reshape(source.shape))
 

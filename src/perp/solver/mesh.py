@@ -37,6 +37,13 @@ def to_nodes(order: int, other: int) -> Floats:
     return to_series(order) @ chebyshev.chebvander(places(other), order - 1).T
 
 
+def _distinct(*parts: Floats) -> Floats:
+    """In rising order. On a few dozen numbers `np.unique` takes several times as long."""
+    values = np.concatenate(parts)
+    values.sort()
+    return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """Panel k runs from `edges[k]` to `edges[k + 1]`. Every anchor among them is an edge."""
@@ -49,13 +56,15 @@ class Mesh:
     @classmethod
     def of(cls, edges: Floats, anchors: Floats, unit: float) -> Mesh:
         """From edges in any order. An anchor in their range joins them, and ousts any too near."""
-        anchors = np.unique(anchors)
+        anchors = _distinct(anchors)
         near = np.abs(edges[:, None] - anchors) <= NARROWEST / 4 * np.abs(anchors)
         inside = ((anchors > edges.min()) & (anchors < edges.max())) | near.any(axis=0)
-        return cls(np.union1d(edges[~near.any(axis=1)], anchors[inside]), anchors, unit)
+        return cls(_distinct(edges[~near.any(axis=1)], anchors[inside]), anchors, unit)
 
     def same_as(self, other: Mesh) -> bool:
-        return np.array_equal(self.edges, other.edges) and len(self.anchors) == len(other.anchors)
+        return (
+            self.edges.tolist() == other.edges.tolist() and self.anchors.size == other.anchors.size
+        )
 
     @property
     def size(self) -> int:
@@ -69,7 +78,7 @@ class Mesh:
     def _geometry(self) -> tuple[Floats, Floats, Floats]:
         low, high = self.edges[:-1], self.edges[1:]
         known = np.concatenate([[-np.inf], self.anchors, [np.inf]])
-        before = np.searchsorted(self.anchors, low, side="right")
+        before = self.anchors.searchsorted(low, side="right")
         left, right = low - known[before], known[before + 1] - high
         direction = np.where(left <= right, 1.0, -1.0)
         return direction, np.where(direction > 0, low, high), np.minimum(left, right)
@@ -108,7 +117,7 @@ class Mesh:
         direction = self.direction[panel]
         along = np.expm1(self.span[panel] * (1 + direction * place) / 2)
         gap = self.near[panel] + direction * self.distance[panel] * along
-        return np.clip(gap, self.edges[panel], self.edges[panel + 1])
+        return gap.clip(self.edges[panel], self.edges[1:][panel])
 
     def slope_at(self, panel: Ints, place: Floats) -> Floats:
         """The derivative of the gap in the place."""
@@ -117,8 +126,8 @@ class Mesh:
 
     def locate(self, gaps: Floats) -> tuple[Ints, Floats]:
         """Each gap's panel and its place there, from -1 to 1. A gap outside takes the end."""
-        panel = np.clip(np.searchsorted(self.edges, gaps, side="right") - 1, 0, self.size - 1)
-        gaps, direction = np.clip(gaps, self.edges[0], self.edges[-1]), self.direction[panel]
+        panel = self.edges[1:-1].searchsorted(gaps, side="right")
+        gaps, direction = gaps.clip(self.edges[0], self.edges[-1]), self.direction[panel]
         along = np.log1p(direction * (gaps - self.near[panel]) / self.distance[panel])
         return panel, direction * (2 * along / self.span[panel] - 1)
 

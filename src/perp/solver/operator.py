@@ -9,6 +9,7 @@ whatever the kinks of the tail and the poles of the density, and Gauss's rule co
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from perp.solver.rules import Rule, after, atoms_of, spans_of
 
 _WIDEST_LOG = 1.5  # of a segment, in the log of the distance from an anchor, where tails have poles
 _STEEPEST = 3.0  # the most that the log of the tail may fall along a segment
-_BEYOND = 40.0  # cuts go on past the last panel until the tail has fallen by this log
+_FALLS = np.arange(0, 40, _STEEPEST)  # of the log of the tail, at the cuts past the last panel
 _HUGE = 1e305
 _SEGMENT_POINTS = 5  # finding a segment's ends takes as long as reading this many points
 _AT_ONCE = 200_000  # points in one pass, so that its arrays stay in the cache
@@ -48,42 +49,46 @@ class _Target:
     """The tail after the draw, as intervals of gaps: below the floor, in a panel, or beyond."""
 
     def __init__(self, mesh: Mesh, shape: Shape, floor: float, below: float) -> None:
-        bottom, top, unit, decay = *mesh.edges[[0, -1]], far_unit(mesh), float(shape.decay)
+        bottom, top, decay = mesh.edges[0], mesh.edges[-1], float(shape.decay)
+        unit, size, joined = far_unit(mesh), mesh.size, np.concatenate
         cuts, panel = mesh.cuts(segments_of(mesh, shape))
         # Two more panels stand for all above and below the mesh, each with the value at that end.
-        falls = np.arange(0, _BEYOND, _STEEPEST)
-        above = top + unit * np.expm1(np.minimum(falls / decay, 50))
-        under = np.append(-_HUGE, bottom * np.exp(np.minimum(falls[:0:-1] / below, 50)))
-        under = under[: None if np.isfinite(below) else 0]
-        cuts = np.maximum.accumulate(np.concatenate([under, cuts, above]))
-        self.under = mesh.size + 1
-        panel = np.concatenate([[self.under] * len(under), panel, [mesh.size] * len(above)])
+        self.under = size + 1
+        cuts = joined([cuts, top + unit * np.expm1(np.minimum(_FALLS / decay, 50))])
+        panel = joined([panel, [size] * len(_FALLS)])
+        if below < np.inf:
+            cuts = joined([[-_HUGE], bottom * np.exp(np.minimum(_FALLS[:0:-1] / below, 50)), cuts])
+            panel = joined([[self.under] * len(_FALLS), panel])
+        cuts = np.maximum.accumulate(cuts)
         self.floor = max(floor, cuts[0])
-        first = int(np.searchsorted(cuts, self.floor, side="right")) - 1
+        first = int(cuts.searchsorted(self.floor, side="right")) - 1
         # Interval k lies between cuts k - 1 and k. Interval 0 is below the floor.
-        self.cuts = np.append(self.floor, cuts[first + 1 :])
-        self.panel = np.append(0, panel[first:]).astype(np.int64)
-        self.source = np.append(np.arange(mesh.size), [mesh.size - 1, 0])
-        self.near = np.append(mesh.near, [top, bottom])
-        self.inverse = np.append(mesh.direction / mesh.distance, [1 / unit, 1 / (bottom or 1)])
-        self.first_place = np.append(-mesh.direction, [1, -1])
-        self.place_slope = np.append(2 * mesh.direction / mesh.span, [0, 0])
+        self.cuts, self.panel = cuts[first:], joined([[0], panel[first:]])
+        self.cuts[0] = self.floor
+        self.source = np.array([*range(size), size - 1, 0])
+        self.near = joined([mesh.near, [top, bottom]])
+        self.inverse = joined([mesh.direction / mesh.distance, [1 / unit, 1 / (bottom or 1)]])
+        self.first_place = joined([-mesh.direction, [1.0, -1.0]])
+        self.place_slope = joined([2 * mesh.direction / mesh.span, [0.0, 0.0]])
         self.first_log = shape.middle[self.source] + shape.rise[self.source] * self.first_place
-        self.log_slope = np.append(shape.rise * self.place_slope[:-2], [-decay, -min(below, 1)])
-        highest = np.append(
-            0, self.read(self.panel[1:], self.cuts)[1] * (self.panel[1:] < self.under)
-        )
-        self.highest = np.maximum.accumulate(highest[::-1])[::-1]
+        self.log_slope = joined([shape.rise * self.place_slope[:-2], [-decay, -min(below, 1)]])
+        logs = self.read(self.panel[1:], self.cuts)[1] * (self.panel[1:] < self.under)
+        self.highest = np.maximum.accumulate(joined([logs[::-1], [0.0]]))[::-1]
 
     def interval(self, gaps: Floats) -> Ints:
-        return np.searchsorted(self.cuts, gaps, side="right")
+        return self.cuts.searchsorted(gaps, side="right")
 
     def read(self, panel: Ints, gaps: Floats) -> tuple[Floats, Floats]:
         """Each gap's place in its panel, and the log of the shape there."""
         # A cut that is a little off leaves a gap just outside; its polynomial still serves.
-        along = np.log1p(np.clip((gaps - self.near[panel]) * self.inverse[panel], -0.5, 1e305))
-        place = np.clip(self.first_place[panel] + self.place_slope[panel] * along, -1.1, 1.1)
-        return place, self.first_log[panel] + self.log_slope[panel] * along
+        along = gaps - self.near[panel]
+        along *= self.inverse[panel]
+        np.log1p(along.clip(-0.5, _HUGE, out=along), out=along)
+        place = self.place_slope[panel] * along
+        place += self.first_place[panel]
+        along *= self.log_slope[panel]
+        along += self.first_log[panel]
+        return place.clip(-1.1, 1.1, out=place), along
 
 
 class _Pairs(NamedTuple):
@@ -136,7 +141,7 @@ class Operator:
 
     def _matters(self, row: Ints, mass: Floats, interval: Ints) -> np.ndarray:
         share = np.log(np.abs(mass)) + self.target.highest[interval] - self.logs[row]
-        return (share > np.log(self.rule.negligible)) | (mass > self.reach.heaviest)
+        return (share > math.log(self.rule.negligible)) | (mass > self.reach.heaviest)
 
     def _cross(self, row: Ints, mass: Floats) -> None:
         self._crossed += np.bincount(row, mass, len(self.gaps))
@@ -148,7 +153,10 @@ class Operator:
         self.points += gaps.size + _SEGMENT_POINTS * len(row) * (len(gaps) > 1)
         panel = self.target.panel[interval]
         place, logs = self.target.read(panel, gaps)
-        term = weights * np.exp(np.clip(logs - self.logs[row], -600, 650)) * (gaps < np.inf)
+        term = logs - self.logs[row]
+        np.exp(term.clip(-600, 650, out=term), out=term)
+        term *= weights
+        term[gaps == np.inf] = 0
         if self.target.panel[1] == self.target.under:
             under = np.flatnonzero(panel == self.target.under)
             # There the tail is 1 less a shrinking share of what it lacks at the mesh's end.
@@ -177,24 +185,26 @@ class Operator:
         ends = spans_of(curve, self.rule.widest, self.reach.deepest)
         first, last = (after(self.gaps[:, None], end) for end in (ends.first, ends.last))
         rows = np.arange(len(self.gaps))[:, None]
-        least_floor = np.maximum(np.minimum(ends.first, ends.last)[FLOOR], self.target.floor)
-        below = np.maximum(first, last) < least_floor
-        self._crossed += np.sum(below * ends.mass, axis=1)
+        floors = ends.first[FLOOR], ends.last[FLOOR]
+        below = np.maximum(first, last) < np.maximum(np.minimum(*floors), self.target.floor)
+        self._crossed += (below * ends.mass).sum(axis=1)
         least = np.minimum(first, last)
         interval = self.target.interval(least)
-        interval *= least >= np.maximum(ends.first, ends.last)[FLOOR]
-        row, span = np.nonzero(~below & self._matters(rows, ends.mass, interval))
-        pairs = _Pairs(row, span, *ends.spans.take(span), first[row, span], last[row, span])
+        if FLOOR in curve.terms:
+            interval *= least >= np.maximum(*floors)
+        taken = ~below & self._matters(rows, ends.mass, interval)
+        row, span = taken.nonzero()
+        pairs = _Pairs(row, span, *ends.spans.take(span), first[taken], last[taken])
         if FLOOR in curve.terms:
             pairs = self._above_floor(curve, pairs)
         row, interval, segments = self._segments(ends.crossings, pairs)
         mass = curve.mass(*segments)
         self._cross(row, mass * (interval == 0))
-        kept = np.flatnonzero((interval > 0) & self._matters(row, mass, interval) & (mass > 0))
+        (kept,) = ((interval > 0) & self._matters(row, mass, interval) & (mass > 0)).nonzero()
         count = _AT_ONCE // 8 // self.rule.points
         for some in (kept[start : start + count] for start in range(0, len(kept), count)):
             spans = segments.take(some)
-            weights, at = curve.rule(spans, self.rule.points)
+            weights, at = curve.rule(spans, mass[some], self.rule.points)
             gaps = left_by(curve, self.gaps[row[some]], spans.piece, at)
             self._deposit(row[some], interval[some], gaps, weights)
 
@@ -222,7 +232,7 @@ class Operator:
         interval = first[pair] + rank
         start = np.where(rising, pairs.low, pairs.high)[pair]
         end = np.where(rising, pairs.high, pairs.low)[pair]
-        inner = np.flatnonzero(rank > 0)
+        (inner,) = rank.nonzero()
         cut, owner = self.target.cuts[interval[inner] - 1], pair[inner]
         ends = pairs.low[owner], pairs.high[owner]
         close = self.rule.negligible**0.4  # the step that finds so small an error squares it

@@ -36,7 +36,7 @@ class Outline:
     unresolved: Mask  # by panel
     lowest: float
 
-    @property
+    @cached_property
     def starts(self) -> Floats:
         """At the start of each panel, the highest of the tails that are read there."""
         return self.logs[1:, :, :, 0].max(axis=(0, 1))
@@ -51,7 +51,7 @@ class Outline:
     def _course(self) -> tuple[Floats, Floats]:
         last, widths = self.logs[:, :, -2:], _log_widths(self.mesh)[-2:]
         slopes = np.maximum((last[..., 0] - last[..., -1]) / widths, min(self.analysis.index, 1))
-        bend = np.clip(np.log(slopes[..., -1] / slopes[..., 0]) / widths.mean(), 0, _MOST_BEND)
+        bend = (np.log(slopes[..., -1] / slopes[..., 0]) / widths.mean()).clip(0, _MOST_BEND)
         bend *= not self.unresolved[-2:].any()
         slope = slopes.max(axis=-1) * np.exp(np.minimum(bend * widths[-1] / 2, 1))
         floored = last[:, :, -1, -1] <= self.lowest
@@ -122,7 +122,7 @@ def first_shape(analysis: Cramer, mesh: Mesh, stages: int, centre: float, spread
     """Flat up to the body, and a moderate power beyond. Too steep a guess would hide the tail."""
     power = min(analysis.index, 4)
     logs = -power * np.log1p(np.maximum(mesh.edges - centre, 0) / (2 * spread))
-    middle, rise = (logs[1:] + logs[:-1]) / 2, np.diff(logs) / 2
+    middle, rise = (logs[1:] + logs[:-1]) / 2, (logs[1:] - logs[:-1]) / 2
     decay = analysis.index if analysis.index <= 4 else max(far_unit(mesh) / spread / 4, 8)
     if final_power(analysis) == _FLAT:
         decay = _FLAT

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache
-
 import numpy as np
 
 from perp.arrays import Floats, Mask
@@ -41,7 +38,6 @@ def refine(
     mesh, shape = _start(problem, earlier)
     if mesh.size * rule.order > _MOST_NODES:
         return None, 0.0
-    candidates = cache(lambda: corners(problem.analysis.chain, problem.absorbing))
     history: list[tuple[int, float]] = []
     work = 0.0
     for _ in range(_MOST_ROUNDS):
@@ -51,9 +47,9 @@ def refine(
         work += trial.equation.work
         if not np.isfinite(trial.errors).all():
             return None, work
-        failed, mesh = _next(trial, problem.tolerance, candidates)
+        failed, mesh = _next(trial, problem.tolerance)
         if not _affordable(trial, mesh, _COMFORTABLE * allowed - work):
-            failed, mesh = _next(trial, max(problem.tolerance, _GOOD_ENOUGH), candidates)
+            failed, mesh = _next(trial, max(problem.tolerance, _GOOD_ENOUGH))
         if mesh.same_as(trial.mesh) or not _affordable(trial, mesh, allowed - work):
             break
         history.append((failed.size, float(np.median(failed)) if failed.size else 0.0))
@@ -73,10 +69,10 @@ def _start(problem: Problem, earlier: Outline | None) -> tuple[Mesh, Shape]:
     return mesh, earlier.shape_on(mesh, problem.lowest)
 
 
-def _next(trial: Trial, tolerance: float, candidates: Callable[[], Floats]) -> tuple[Floats, Mesh]:
+def _next(trial: Trial, tolerance: float) -> tuple[Floats, Mesh]:
     """The errors of the panels that fail, and the mesh to try next."""
     failed = _failed(trial, tolerance)
-    mesh = _cut(trial, failed, candidates(), tolerance) if failed.any() else trial.mesh
+    mesh = _cut(trial, failed, tolerance) if failed.any() else trial.mesh
     return trial.errors[failed], with_ends(trial, mesh)
 
 
@@ -95,9 +91,11 @@ def _affordable(trial: Trial, mesh: Mesh, work_left: float) -> bool:
 def _failed(trial: Trial, tolerance: float) -> Mask:
     """The panels to cut. A large error sends noise into other panels, so those wait their turn."""
     mesh = trial.mesh
+    if not (failed := trial.errors > tolerance).any():
+        return failed
     wide = mesh.widths > np.maximum(NARROWEST * np.abs(mesh.near), 1 / FARTHEST)
     worst = min(np.max(trial.errors * mesh.share, where=wide, initial=0), _LOUDEST)
-    return wide & (trial.errors > max(tolerance, _NOISE_SHARE * worst))
+    return failed & wide & (trial.errors > _NOISE_SHARE * worst)
 
 
 def _rough(history: list[tuple[int, float]]) -> bool:
@@ -109,9 +107,9 @@ def _rough(history: list[tuple[int, float]]) -> bool:
     return bool(spreading and errors[-1] > _SLOW_FALL * errors[0])
 
 
-def _cut(trial: Trial, failed: Mask, candidates: Floats, tolerance: float) -> Mesh:
+def _cut(trial: Trial, failed: Mask, tolerance: float) -> Mesh:
     """Cut each failed panel: at a known corner within it, close to its anchor, or else evenly."""
-    mesh = trial.mesh
+    mesh, candidates = trial.mesh, corners(trial.problem.analysis.chain, trial.problem.absorbing)
     # Halving a panel cuts the error of a smooth tail by about 2**order.
     needed = (np.maximum(trial.errors, tolerance) / tolerance) ** (1 / (trial.order - 2))
     parts = np.where(failed, np.clip(np.ceil(needed), 2, 3), 1).astype(np.int64)

@@ -62,7 +62,7 @@ def _cut_at_turns(terms: Floats, spans: Spans) -> Spans:
     slope = (terms[1:] * np.arange(1, len(terms))[:, None])[:, piece]
     at_low, at_high = horner(slope, np.array([low, high]))
     least = 1e-6 * (np.abs(at_low) + np.abs(at_high)) + 1e-11  # less is a turn at an end, or noise
-    turns = np.flatnonzero((at_low * at_high < 0) & (np.minimum(abs(at_low), abs(at_high)) > least))
+    (turns,) = ((at_low * at_high < 0) & (np.minimum(abs(at_low), abs(at_high)) > least)).nonzero()
     if not turns.size:
         return spans
     left, right = low[turns], high[turns]

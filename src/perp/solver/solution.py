@@ -106,14 +106,19 @@ class Solution:
 
     def _unfollowed(self, curve: Curve) -> float:
         """The mass past the ends of a law, where going on could have raised the sum further."""
-        ends, bounds = curve.ends[list(curve.terms)], curve.bounds[list(curve.terms)]
-        mass, bounded = 0.0, np.isfinite(self.analysis.chain.support[1])
-        for half in np.flatnonzero(curve.followed).tolist():
-            beyond = np.where(ends[:, half] > ends[:, 1 - half], bounds[:, 1], bounds[:, 0])
+        bounded = math.isfinite(self.analysis.chain.support[1])
+
+        def stops_short(column: int, upper: bool) -> bool:
+            end, other = curve.ends[column].tolist()[:: -1 if upper else 1]
+            beyond = float(curve.bounds[column, int(end > other)])
             # A law that stops just short of its bound misses little, unless the sum is bounded too.
-            matters = (ends[:, half] != beyond) & (bounded | np.isinf(beyond) | (beyond == 0))
-            mass += math.exp(-curve.deepest(bool(half))) * matters.any()
-        return mass
+            return end != beyond and (bounded or math.isinf(beyond) or beyond == 0)
+
+        return sum(
+            math.exp(-curve.deepest(upper))
+            for upper in (False, True)
+            if curve.followed[upper] and any(stops_short(column, upper) for column in curve.terms)
+        )
 
     def _rounding(self, fine: Trial, slopes: Floats) -> Floats:
         """What single steps' errors add up to, over the shape. It grows as the drift fades."""
@@ -143,10 +148,10 @@ class Solution:
         panel, place = self.mesh.locate(gaps)
         scale = np.exp(self.shape.middle[panel] + self.shape.rise[panel] * place)
         tails = chebyshev.chebval(place, self._series[panel].T, tensor=False) * scale
-        tails = np.clip(tails, 0, 1)
+        tails = tails.clip(0, 1)
         # What the tail moves by, for each relative change of the gap.
         steepness = self._steepness[panel] * scale / self.mesh.slope_at(panel, place)
-        steepness *= np.abs(np.clip(gaps, self.mesh.edges[0], self.top))
+        steepness *= np.abs(gaps.clip(self.mesh.edges[0], self.top))
         moved = _AT_ATOMS if self.analysis.chain.has_atoms else _STEP_ROUNDING
         bounds = self._error[panel] * scale + self._cut_off + self._shared(panel, tails) * tails
         bounds += np.minimum(self._from_above[panel], self.ripples[-1] * tails)

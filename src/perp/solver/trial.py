@@ -104,15 +104,16 @@ class Trial:
         """The last coefficients on each panel show what a polynomial of this degree leaves out."""
         return np.abs(tails @ to_series(self.order)[:, -2:]).sum(axis=-1, keepdims=True)
 
-    def _errors_of(self, tails: Floats, rise: Floats, least: Floats) -> Floats:
+    def _errors_of(self, tails: Floats, missed: Floats, rise: Floats, least: Floats) -> Floats:
         """By panel, the largest error of these tails, relative to themselves or to `least`."""
         mesh = self.mesh
         # A panel so narrow that its gaps are blurred by rounding can do no better than that.
-        blur, largest = _ROUNDING * np.abs(mesh.edges[1:]), np.abs(tails).max(-1, keepdims=True)
-        change = np.ptp(tails, axis=-1, keepdims=True) + 2 * np.abs(rise)[..., None] * largest
-        blurred = (blur / mesh.widths)[:, None] * change
+        top, bottom = tails.max(axis=-1, keepdims=True), tails.min(axis=-1, keepdims=True)
+        largest = np.maximum(top, -bottom)
+        change = top - bottom + 2 * np.abs(rise)[..., None] * largest
+        blurred = (_ROUNDING * np.abs(mesh.edges[1:]) / mesh.widths)[:, None] * change
         sizes = np.maximum(np.abs(tails), _ENDING * largest)
-        errors = np.maximum(self._missed(tails) - blurred, 0) / np.maximum(sizes, least)
+        errors = np.maximum(missed - blurred, 0) / np.maximum(sizes, least)
         return errors.max(axis=-1).reshape(-1, mesh.size).max(axis=0)
 
     def _influence(self, taken: int) -> Floats:
@@ -139,23 +140,27 @@ class Trial:
     @cached_property
     def _inspected(self) -> tuple[Floats, Floats]:
         problem, chain = self.problem, self.problem.analysis.chain
-        deepest = np.exp(np.clip(-problem.depth - self.logs, -700, 700))
+        deepest = np.exp((-problem.depth - self.logs).clip(-700, 700))
         rise, start = self.shape.rise, chain.start
-        worst = self._errors_of(self.answer[start], rise[-1, start], deepest[-1, start])
+        missed = self._missed(self.answer)
+        worst = self._errors_of(
+            self.answer[start], missed[start], rise[-1, start], deepest[-1, start]
+        )
         # Stage 0 is only averaged over the states, and is never read between its nodes.
         read = np.s_[1:, : chain.recurrent]
         highest = np.zeros(self.logs.shape)
-        highest[-1] = np.abs(self.answer) + self._missed(self.answer)
+        highest[-1] = np.abs(self.answer) + missed
         for snapshot in self.snapshots:
             tails = snapshot.tails.reshape(self.logs.shape)
-            highest = np.maximum(highest, np.abs(tails) + self._missed(tails))
+            missed = self._missed(tails)
+            highest = np.maximum(highest, np.abs(tails) + missed)
             if chain.horizon is None:
-                errors = self._errors_of(tails[read], rise[read], deepest[read])
+                errors = self._errors_of(tails[read], missed[read], rise[read], deepest[read])
             else:
                 least = problem.least_log(chain.horizon, snapshot.taken)
                 relative = np.exp(np.clip(least - self.logs, -700, max(least, 0)))
                 floor = np.maximum(relative, deepest)[read]
-                errors = self._errors_of(tails[read], rise[read], floor)
+                errors = self._errors_of(tails[read], missed[read], rise[read], floor)
                 errors *= self._influence(snapshot.taken)
             worst = np.maximum(worst, errors)
         return worst, np.minimum(self.logs + np.log(np.maximum(highest, 1e-300)), 0)
@@ -167,10 +172,12 @@ class Trial:
 
     @cached_property
     def outline(self) -> Outline:
-        logs, lowest = self._inspected[1].copy(), self.problem.lowest
+        logs, lowest = self._inspected[1], self.problem.lowest
         # Where a polynomial is unresolved it swings through 0, which a neighbour covers.
         unresolved = self.errors > _UNRESOLVED
-        logs[:, :, unresolved, :-1] = np.maximum(logs[..., :-1], logs[..., 1:])[:, :, unresolved]
+        if unresolved.any():
+            logs, covered = logs.copy(), np.maximum(logs[..., :-1], logs[..., 1:])
+            logs[:, :, unresolved, :-1] = covered[:, :, unresolved]
         falling = np.minimum.accumulate(logs.reshape(*logs.shape[:2], -1), axis=-1)
         logs = np.maximum(falling, lowest).reshape(logs.shape)
         return Outline(self.problem.analysis, self.mesh, logs, unresolved, lowest)

@@ -3,7 +3,7 @@
 Start at `steering`, which has the algorithm. Its tables are made in this order:
 
 - `strata` cuts each law into ordered parts, and `equation` steps the tail equation back over them.
-- `terms` does that for every term, with `fixed_point` for a sum that has no last term.
+- `terms` does that for every term, with `fixed_point` and `linear` if there is no last term.
 - `guide` cuts those curves into rows.
 - `proposal` turns the guide into the chances with which a step's values are drawn.
 - `handover` says from which gap up the paper's plain tilt will do instead.

@@ -14,8 +14,9 @@ import numpy as np
 
 from perp.arrays import Floats, Ints
 from perp.cramer import cramer
-from perp.kernel.backward import MASS, Mesh, Rules, carried_back, step_back
+from perp.kernel.backward import Mesh, carried_back, step_back
 from perp.kernel.curves import FARTHEST, NODE, TINY, VALUE, ranks, shaped
+from perp.kernel.worth import MASS, Rules
 from perp.laws.draw import GROWTH, REWARD
 from perp.models.chain import Chain
 from perp.samplers.mixture.strata import strata_of

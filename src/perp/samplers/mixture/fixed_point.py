@@ -9,15 +9,13 @@ solution agrees with the step that preceded it, on nodes that it had not seen.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
 
 from perp.arrays import Floats
 from perp.cramer import cramer
 from perp.kernel.backward import linearised
-from perp.kernel.curves import LOG, NODE, TINY, VALUE, shaped
-from perp.models.chain import Chain
+from perp.kernel.curves import LOG, NODE, VALUE, shaped
 from perp.samplers.mixture.equation import UPPER, Detail, Equation, Slice
-from perp.seasons import Solve, cycle_solver, successors
+from perp.samplers.mixture.linear import solve, times
 
 _COARSE, _FINE = Detail(nodes=30, strata=40), Detail(nodes=90, strata=128)
 _FOR_MANY_STATES = Detail(nodes=50, strata=64)
@@ -26,8 +24,7 @@ _ROUGHLY, _CLOSELY = 0.3, 0.02
 _MOST_ROUNDS = 20  # of each kind
 _STALLED = 3  # rounds without progress, after which what changes is only the noise of the nodes
 _LEAK = 1e-13  # the chance that a step ends the chain, which keeps the system regular
-_DIRECT = 1500  # unknowns up to which the system is factorised
-_MOST_PRODUCTS = 3e8  # multiplications allowed for iterating a larger one
+_SLIGHT = 1e-9  # a share of a value that the fine rounds may take from the guess, and not solve for
 
 
 def fixed_point(equation: Equation, hazard: float) -> Slice:
@@ -75,46 +72,15 @@ def _solve(equation: Equation, guess: Slice, detail: Detail, cubic: bool) -> Sli
     ]
     matrices, vectors = stages[-1]
     for outer, direct in reversed(stages[:-1]):
-        matrices, vectors = outer @ matrices, _times(outer, vectors) + direct
+        matrices, vectors = outer @ matrices, times(outer, vectors) + direct
     if equation.chain.undiscounted:
         # Far out, a reward is lost in rounding and only the leak moves. Let it keep the side.
         vectors = vectors + _LEAK * (nodes[0] < -1e8 * equation.scale)
-    values = _linear(equation.chain, (1 - _LEAK) * matrices, vectors, guess.before[..., VALUE])
+    guessed, slight = guess.before[..., VALUE], _SLIGHT if cubic else 0.0
+    values = solve(equation.chain, (1 - _LEAK) * matrices, vectors, guessed, slight)
     before = equation.curve(nodes[0], values, cubic)
     curves: list[Floats] = []
     for (matrices, vectors), at in zip(stages[::-1], nodes[::-1], strict=True):
-        values = _times(matrices, values) + vectors
+        values = times(matrices, values) + vectors
         curves.insert(0, equation.curve(at, values, cubic))
     return Slice(before, curves, before, guess.hazard)
-
-
-def _times(matrices: Floats, vectors: Floats) -> Floats:
-    return (matrices @ vectors[:, :, None])[:, :, 0]
-
-
-def _linear(chain: Chain, matrices: Floats, vectors: Floats, guess: Floats) -> Floats:
-    """Solve φ[x] = Σ_y transition[x, y]·(matrices[y] @ φ[y] + vectors[y])."""
-    (states, size), transition, own = vectors.shape, chain.transition, chain.recurrent
-    if (following := successors(transition[:own, :own])) is not None:
-        values = np.zeros((states, size))
-        solve = cycle_solver(following, matrices[following], _factorised, TINY)
-        values[:own] = solve(vectors[following])
-        for state in range(own, states):
-            values[state] = transition[state] @ (_times(matrices, values) + vectors)
-        return values.clip(0, 1)
-    if states * size <= _DIRECT:
-        system = np.einsum("xy,yij->xiyj", -transition, matrices).reshape(states * size, -1)
-        system[np.diag_indices(len(system))] += 1
-        values = _factorised(system)((transition @ vectors).ravel())
-        return values.reshape(states, size).clip(0, 1)
-    for _ in range(int(_MOST_PRODUCTS / (states * size * (size + states))) + 50):
-        last, guess = guess, np.maximum(transition @ (_times(matrices, guess) + vectors), TINY)
-        if np.abs(np.log(guess / last)).max() < 1e-4:
-            break
-    return guess
-
-
-def _factorised(system: Floats) -> Solve:
-    # The transpose is dominant by columns, so no rows swap and tiny values keep their digits.
-    factors, swaps, _ = lapack.dgetrf(system.T, overwrite_a=True)
-    return lambda source: lapack.dgetrs(factors, swaps, source, trans=1)[0]

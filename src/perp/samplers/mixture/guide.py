@@ -31,6 +31,7 @@ _LAYER_CHECKS = 200  # a curve that has been smoothed n times is compared every 
 _ROWS_IN_ALL = 20_000  # over layers, states and stages: tables of that many rows take about 20 MB
 _LONG_LAYER = 4  # terms
 _ALIKE = 0.04  # the mean relative change in the rows' widths that ends a layer
+_ALONG = np.linspace(0, 1, 2000)  # of the log of the fall: enough places to invert `rank` by
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class Layer:
 
     terms: range  # counted from 0
     slices: dict[int, Slice]
+
+    @property
+    def far_end(self) -> tuple[int, Slice]:
+        """The later of those two terms, and its slice."""
+        term = max(self.slices)
+        return term, self.slices[term]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +99,9 @@ def depth_for(log_probability: float) -> float:
 def guide_for(chain: Chain, sign: float, gaps: Floats, most: float = MOST_DEPTH) -> Guide:
     """A guide that is deep enough for each of the gaps, or has the depth `most`."""
     depth = LEAST_DEPTH
+    if chain.horizon is not None:
+        # Any answer below what the horizon's table leaves out is flagged, however it is guided.
+        most = min(most, depth_for(-chain.horizon.depth))
     while True:
         guide = solve_guide(chain, sign, depth)
         least = float(guide.logs(gaps).min())
@@ -124,7 +134,7 @@ def solve_guide(chain: Chain, sign: float, depth: float) -> Guide:
             last = layers[-1].terms[-1] if layers else term
             due = since_rough % (1 + since_rough // _LAYER_CHECKS) == 0
             if since_rough and (not due or _unlike(edges[term], edges[last]) < alike):
-                ends = dict([max(layers[-1].slices.items()), (term, found)])
+                ends = dict([layers[-1].far_end, (term, found)])
                 layers[-1] = Layer(range(term, last + 1), ends)
             else:
                 # Where the curve changes slowly, two layers share an end, and so the work on it.
@@ -143,7 +153,7 @@ def _row_count(tables: int, terms: int, depth: float) -> int:
 
 def _levels(equation: Equation, rows: int) -> Floats:
     """Values of log φ that are evenly spaced in `rank`, from 0 down to the margin."""
-    logs = -np.append(0, np.geomspace(1e-5, equation.depth + MARGIN, 2000))
+    logs = -np.append(0, 1e-5 * np.exp(_ALONG * np.log(1e5 * (equation.depth + MARGIN))))
     # The scale's first part tells 0.99 from 0.9999, which a proposal has little need of.
     places = np.linspace(2, equation.length - 0.1, rows)
     return np.append(0, np.interp(places[1:], ranks(logs, equation.depth), logs))

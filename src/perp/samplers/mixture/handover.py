@@ -13,7 +13,7 @@ import numpy as np
 
 from perp.arrays import Floats
 from perp.cramer import cramer
-from perp.laws.draw import FLOOR, GROWTH, REWARD
+from perp.laws.draw import FLOOR, REWARD
 from perp.models.chain import Chain
 from perp.samplers.mixture.equation import UPPER
 from perp.samplers.mixture.guide import Guide, guide_for
@@ -34,14 +34,14 @@ def least_handover(chain: Chain) -> float:
     gap = CLEAR * max(tilt.power, 2) * scale * chain.rewarded
     clearance = 3.0 if chain.rewarded else math.exp(min(3.0, 20 / tilt.power))
     for step in chain.steps:
-        discount = step.discount
-        if discount.bounds[GROWTH, 0] < np.inf:  # a discount that is always 0 has no tilt
-            growths = discount.values[GROWTH, :, 0]
-            order = np.argsort(growths)
-            beyond = step.beyond_table(tilt.power)
-            below = beyond + (1 - beyond) * np.cumsum(discount.tilted_mass(tilt.power)[order])
-            gap = max(gap, scale / float(growths[order[np.searchsorted(below, _RARE_LEAP)]]))
-        for weights, columns in (draw.nodes for draw in step.draws):
+        log_weights, logs = step.discount_law.log_nodes
+        if logs.size:  # a discount that is always 0 has no tilt
+            # Counted from the least discount, since the largest may lie beyond the nodes.
+            order = logs.argsort()
+            tilted = np.exp(log_weights + tilt.power * logs - step.log_moment(tilt.power))
+            leap = min(int(tilted[order].cumsum().searchsorted(1 - _RARE_LEAP)), len(logs) - 1)
+            gap = max(gap, scale * math.exp(logs[order[leap]]))
+        for weights, columns in (law.nodes for law in step.laws):
             # A lone reward that covers the whole gap must not add to the second moment.
             size = np.maximum(np.abs(columns[REWARD]), np.maximum(columns[FLOOR], scale))
             with np.errstate(divide="ignore"):

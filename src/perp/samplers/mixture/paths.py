@@ -133,7 +133,7 @@ class Tracer(Mixture):
 
         steps, discounts = self.chain.steps, 1 / growth
         # A reward in advance that is drawn with the discount is tabulated times the growth.
-        grown = np.array([step.advance and step.discount.bounds[REWARD].any() for step in steps])
+        grown = np.array([s.advance and s.discount_law.bounds[REWARD].any() for s in steps])
         reward = np.where(grown[state], reward * discounts, reward)
         states = np.where(state < len(self.model.states), state, 0)
         terminal, paths = horizon.terminal if horizon else 0.0, []

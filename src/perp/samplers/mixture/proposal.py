@@ -18,11 +18,12 @@ from functools import lru_cache
 import numpy as np
 
 from perp.arrays import Floats, Ints, one_thread
-from perp.kernel.backward import Rules
 from perp.kernel.curves import FARTHEST, TINY, logs_at
-from perp.kernel.grouping import best_worths, group_starts, mean_worths
+from perp.kernel.grouping import group_starts, worths
+from perp.kernel.simd import WIDTH
 from perp.kernel.steer import Choice, Proposal
 from perp.kernel.urns import alias_tables, bits_for, pack
+from perp.kernel.worth import Rules
 from perp.samplers.mixture.equation import Slice
 from perp.samplers.mixture.guide import Guide
 from perp.samplers.mixture.strata import Summary, kept_apart
@@ -34,7 +35,6 @@ _PROBES = 24  # rows from which the groups are chosen, at least
 # A group that no probe looks at can span any fall of mass, and its rare end is then never drawn.
 _PROBE_FALL = 2.0  # the most that the guide's log falls between two probes, if the rows allow
 _PROBED_LAYERS = 4
-_ENTRIES_AT_ONCE = 2**15  # of the urns: a pass then stays in the cache
 _UNDER_A_TICKET = 1e-30  # such a share gets one ticket all the same, and a subnormal one is slow
 
 
@@ -44,9 +44,7 @@ def make_proposal(guide: Guide) -> Proposal:
     rows, stages = len(guide.levels), len(equation.strata)
     most = max(len(each.draw.mass) for stage in equation.strata for each in stage)
     groups = 1 << bits_for(min(most, rows, 512))
-    draws, labels = [], []
-    masses = np.zeros((chain.size, stages, groups))
-    weights = np.zeros((len(guide.layers), chain.size, stages, rows, groups))
+    draws, runs, urns = [], [], _Urns((len(guide.layers), chain.size, stages), rows, groups)
     with one_thread():
         for state, stage in np.ndindex(chain.size, stages):
             strata = equation.strata[stage][state]
@@ -54,11 +52,10 @@ def make_proposal(guide: Guide) -> Proposal:
             if len(starts) > groups:
                 starts = starts[_gathered(guide, state, stage, strata.summary(starts), groups)]
             summary = strata.summary(starts)
-            masses[state, stage, : len(starts)] = summary.mass
-            for index, found in enumerate(_weights(guide, state, stage, summary)):
-                weights[index, state, stage, :, : len(starts)] = found
+            for index, weights in enumerate(_weights(guide, state, stage, summary)):
+                urns.fill((index, state, stage), summary.mass, weights)
             draws.append(strata.draw)
-            labels.append(np.searchsorted(starts, np.arange(len(strata.draw.mass)), "right") - 1)
+            runs.append(np.diff(starts, append=len(strata.draw.mass)))
 
     layer_of = np.empty(len(guide.edges), dtype=np.uint64)
     for index, layer in enumerate(guide.layers):
@@ -80,8 +77,8 @@ def make_proposal(guide: Guide) -> Proposal:
         importance=np.exp(guide.levels),
         moves=moves,
         successors=successors,
-        groups=_choice(masses[:, :, None], weights),
-        urns=pack(draws, labels, groups),
+        groups=urns.choice,
+        urns=pack(draws, runs, groups),
     )
 
 
@@ -114,27 +111,30 @@ def _weights(guide: Guide, state: int, stage: int, summary: Summary) -> Iterator
             else _squares(*_view(guide, term, found, state, stage), summary, atoms)
             for term, found in layer.slices.items()
         }
-        yield np.sqrt(sum(squares.values()))
+        yield np.sqrt(sum(squares.values())).T
 
 
 def _squares(after: Floats, rules: Rules, gaps: Floats, summary: Summary, atoms: bool) -> Floats:
-    """`[row, group]`: the square of mass times worth, where the mean worth is 1.
+    """`[group, row]`: the square of mass times worth, where the mean worth is 1.
 
     It is taken from both ends of a row. Worth can jump between them, at an atom or where the sum
     ends. From the middle alone a group would get weights ten times the usual, and too rare for a
     short run to see.
     """
-    (start, end), mass = gaps, summary.mass
+    (start, end), mass = gaps, summary.mass[:, None]
 
     def seen_from(gaps: Floats) -> Floats:
-        typical, mean = mean_worths(after, rules, gaps, summary.points)
-        best = mass * best_worths(after, rules, gaps, summary.boxes)
-        best /= best.sum(axis=1, keepdims=True).clip(TINY)
-        return (mass * typical / mean[:, None]) ** 2 / 2 + CORNER * best**2
+        typical, best, mean, mean_best = worths(after, rules, gaps, summary.points, summary.boxes)
+        for each, scale in ((typical, 2**0.5 * mean), (best, mean_best.clip(TINY) / CORNER**0.5)):
+            each *= mass
+            each /= scale
+            each *= each
+        return np.add(typical, best, out=best)
 
     squares = seen_from(start)
     # A continuous law looks the same from the end of one row as from the start of the next.
-    return squares + (seen_from(end) if atoms else np.vstack([squares[1:], squares[-1:]]))
+    squares += seen_from(end) if atoms else np.hstack([squares[:, 1:], squares[:, -1:]])
+    return squares
 
 
 def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int) -> Ints:
@@ -145,40 +145,46 @@ def _gathered(guide: Guide, state: int, stage: int, summary: Summary, count: int
     """
     horizon = guide.equation.chain.horizon
     repeats = 1 / horizon.hazard[-1] - 1 if horizon else 0.0  # of the last term, on average
-    chosen = np.unique(np.geomspace(1, len(guide.layers), _PROBED_LAYERS).round().astype(int)) - 1
+    powers = (k / (_PROBED_LAYERS - 1) for k in range(_PROBED_LAYERS))
+    chosen = sorted({round(len(guide.layers) ** power) - 1 for power in powers})
     # Rows below the guide's depth are seldom visited.
     visited = int(np.sum(guide.levels > -guide.equation.depth - 2))
     wanted = max(_PROBES, count // 8, min(int(guide.equation.depth / _PROBE_FALL), visited))
-    probes = np.linspace(1, visited - 1, wanted).astype(int)
-    typicals, bests = [], []
+    probes = np.linspace(1, visited - 1, -(-wanted // WIDTH) * WIDTH).astype(int)
+    typicals, bests = list[Floats](), list[Floats]()
     for index in chosen:
         layer = guide.layers[index]
-        term = max(layer.slices)
-        after, rules, gaps = _view(guide, term, layer.slices[term], state, stage)
-        typical, mean = mean_worths(after, rules, gaps[0, probes], summary.points)
-        best = best_worths(after, rules, gaps[0, probes], summary.boxes)
-        mean = np.maximum(mean, CORNER * (best @ summary.mass))[:, None]
+        term, ending = layer.far_end
+        after, rules, gaps = _view(guide, term, ending, state, stage)
+        typical, best, mean, mean_best = worths(
+            after, rules, gaps[0, probes], summary.points, summary.boxes
+        )
+        mean = np.maximum(mean, CORNER * mean_best)
         terms = len(guide.edges) - layer.terms.start + repeats
-        typicals.append(terms * (typical / mean))
-        bests.append(terms * (best / mean))
+        for kept, found in ((typicals, typical), (bests, best)):
+            found /= mean
+            kept.append(np.multiply(found, terms, out=found))
     forced = np.flatnonzero(kept_apart(summary.boxes[:, 1].T))[: count // 2]
-    worths, free = (np.vstack(typicals), np.vstack(bests)), count + 1 - len(forced)
-    return np.union1d(group_starts(summary.mass, *worths, CORNER, free), forced)
+    probed, free = (np.hstack(typicals), np.hstack(bests)), count + 1 - len(forced)
+    return np.union1d(group_starts(summary.mass, *probed, CORNER, free), forced)
 
 
-def _choice(masses: Floats, weights: Floats) -> Choice:
-    """An urn for each line of `weights`, whose last axis is the outcome."""
-    outcomes = weights.shape[-1]
-    bits, at_once = bits_for(outcomes), max(_ENTRIES_AT_ONCE // outcomes, 1)
-    nominal, weights = (each.reshape(-1, outcomes) for each in np.broadcast_arrays(masses, weights))
-    alias, ratios = np.empty(weights.shape, dtype=np.uint64), np.empty(weights.shape)
-    for first in range(0, len(weights), at_once):
-        some = slice(first, first + at_once)
-        shares = weights[some] / np.maximum(weights[some].sum(axis=1, keepdims=True), TINY)
-        shares += np.maximum(DEFENCE * nominal[some], _UNDER_A_TICKET) * (nominal[some] > 0)
-        alias[some], chances = alias_tables(shares, bits)
-        ratios[some] = nominal[some] / np.maximum(chances, TINY)
-    return Choice(alias.ravel(), ratios.ravel(), bits)
+class _Urns:
+    """A table of urns for each source, filled in turn, so that a pass stays in the cache."""
+
+    def __init__(self, sources: tuple[int, ...], rows: int, outcomes: int) -> None:
+        self._alias = np.empty((*sources, rows, outcomes), dtype=np.uint64)
+        self._ratios = np.empty(self._alias.shape)
+        self.choice = Choice(self._alias.ravel(), self._ratios.ravel(), bits_for(outcomes))
+
+    def fill(self, source: tuple[int, ...], masses: Floats, weights: Floats) -> None:
+        """From the nominal law and `weights[row, outcome]`. Later outcomes are never drawn."""
+        shares = np.divide(weights, weights.sum(axis=1, keepdims=True).clip(TINY), order="C")
+        shares += np.maximum(DEFENCE * masses, _UNDER_A_TICKET) * (masses > 0)
+        self._alias[source], chances = alias_tables(shares, self.choice.bits)
+        masses = np.append(masses, np.zeros(chances.shape[1] - len(masses)))
+        chances += masses == 0  # every other outcome has a ticket
+        np.divide(masses, chances, out=self._ratios[source])
 
 
 def _moves(guide: Guide) -> tuple[Choice, np.ndarray]:
@@ -188,13 +194,14 @@ def _moves(guide: Guide) -> tuple[Choice, np.ndarray]:
     width = 1 if degree == 1 else 1 << bits_for(degree)
     matrix = np.pad(chain.transition, ((0, 0), (0, width)))
     successors = np.argsort(matrix == 0, axis=1, kind="stable")[:, :width]
-    masses = np.take_along_axis(matrix, successors, axis=1)[:, None]
+    masses = np.take_along_axis(matrix, successors, axis=1)
     successors = np.minimum(successors, chain.size - 1)
     if degree == 1:
         choice = Choice(np.zeros(0, dtype=np.uint64), np.zeros(0), 0)
         return choice, successors.astype(np.uint64).ravel()
-    squares = np.zeros((len(guide.layers), chain.size, len(guide.levels), width))
+    urns = _Urns((len(guide.layers), chain.size), len(guide.levels), width)
     for index, layer in enumerate(guide.layers):
+        squares = np.zeros((chain.size, len(guide.levels), width))
         for term, found in layer.slices.items():
             gaps = equation.sign * np.array(
                 [_row_ends(guide, term, x, 0) for x in range(chain.size)]
@@ -204,7 +211,9 @@ def _moves(guide: Guide) -> tuple[Choice, np.ndarray]:
             )
             # By the state left, the end of the row, the row, and the outcome.
             logs = logs.reshape(-1, *gaps.shape)[successors, np.arange(chain.size)[:, None]]
-            worths = masses[:, None] * np.exp(logs.transpose(0, 2, 3, 1))
-            worths /= worths.sum(axis=3, keepdims=True).clip(TINY)
-            squares[index] += np.sum(worths**2, axis=1)
-    return _choice(masses, np.sqrt(squares)), successors.astype(np.uint64).ravel()
+            shares = masses[:, None, None] * np.exp(logs.transpose(0, 2, 3, 1))
+            shares /= shares.sum(axis=3, keepdims=True).clip(TINY)
+            squares += np.sum(shares**2, axis=1)
+        for state in range(chain.size):
+            urns.fill((index, state), masses[state], np.sqrt(squares[state]))
+    return urns.choice, successors.astype(np.uint64).ravel()

@@ -63,7 +63,7 @@ class Search:
         self.sampler, self.steering, self.effort = sampler, steering, effort
         self.target, self.sign, chain = target, steering.sign, steering.chain
         # With nothing continuous in it the tail has no slope, and only the bracket can be trusted.
-        self.rough = all(draw.discrete for step in chain.steps for draw in step.draws)
+        self.rough = all(draw.discrete for step in chain.steps for draw in step.draws_to(0))
         least, greatest = np.sort(self.sign * np.array(chain.support)).clip(-FARTHEST, FARTHEST)
         # The end on side -1 lies before the quantile, and that on side 1 after it.
         self.ends = {-1: Trial(least, math.inf, 0.0), 1: Trial(greatest, -math.inf, 0.0)}

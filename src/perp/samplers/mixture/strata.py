@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import heapq
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from perp.arrays import Floats, Ints, Mask
 from perp.kernel.curves import MARGIN
 from perp.kernel.dynamics import padded
+from perp.kernel.strata import two_points
 from perp.laws.draw import FLOOR, GROWTH, LARGEST, NEUTRAL, REWARD, Draw
 from perp.laws.polynomials import WEIGHTS
 from perp.models.chain import Chain
@@ -35,9 +36,9 @@ class Summary:
     points: Floats
     boxes: Floats  # [stratum, (least, greatest), (growth, reward, floor)]
 
-    @property
+    @cached_property
     def mass(self) -> Floats:
-        return self.points[:, :, 0].sum(axis=1)
+        return self.points[:, 0, 0] + self.points[:, 1, 0]
 
 
 class Strata:
@@ -45,20 +46,20 @@ class Strata:
 
     def __init__(self, draw: Draw, depth: float, count: int) -> None:
         self._cuts: Ints | None = None
-        if draw.mass.min() < _LIGHTEST:
-            draw = draw.take(draw.mass >= _LIGHTEST)
+        self._scales: dict[float, Floats] = {}
         if not draw.discrete:
-            draw = draw.take(draw.mass > np.exp(-depth - _DROPPED))
-            draw = draw.take(_order(draw))
+            order = _order(draw)
+            draw = draw.take(order[draw.mass[order] > max(np.exp(-depth - _DROPPED), _LIGHTEST)])
             lengths = np.diff(_tail_scale(draw.mass, depth))
             draw = draw.split(np.ceil(count * lengths / lengths.sum()).clip(1).astype(int))
             self.draw = draw = draw.take(_order(draw))
             self._weights, self._values = draw.mass[:, None] * WEIGHTS, draw.values
             ends = draw.values_at(slice(None), np.array([0.0, 1.0]))
-            seen = np.concatenate([draw.values.T, ends.T]).transpose(0, 2, 1).copy()
+            seen = np.concatenate([draw.values, ends], axis=2).transpose(2, 0, 1).copy()
             self._least, self._most = seen.min(axis=0), seen.max(axis=0)
             self._least[GROWTH] = self._least[GROWTH].clip(1 / LARGEST)
         else:
+            draw = draw if draw.mass.min() >= _LIGHTEST else draw.take(draw.mass >= _LIGHTEST)
             columns = draw.nodes[1]
             if np.sum(columns.min(axis=1) != columns.max(axis=1)) > 1:
                 order, self._cuts = _boxed(draw.mass, columns)
@@ -67,57 +68,52 @@ class Strata:
             self._least = self._most = columns = columns[:, order]
             self._weights, self._values = draw.mass[order, None], columns[:, :, None]
             self.draw = Draw.atoms(draw.mass[order], columns)
-        self._depth = depth
+        self._depth, self._apart = depth, kept_apart(self._most)
 
     def starts(self, count: int, depth: float = np.inf) -> Ints:
         """The first piece of each of about `count` strata, which thin out beyond `depth`."""
         pieces = len(self.draw.mass)
         if pieces <= count:
             return np.arange(pieces)
-        first = kept_apart(self._most)
+        first = self._apart.copy()
         if self._cuts is not None:
             first[self._cuts[:count]] = True
         else:
-            scale = _tail_scale(self.draw.mass, min(depth, self._depth))
-            marks = (scale - scale[0]) * (count / np.ptp(scale))
+            marks = count * self._marks(min(depth, self._depth))
             # Cut where a mark is passed, and set apart any piece that is as long as a stratum.
-            first[1:] |= (np.diff(np.floor(marks))[:-1] > 0) | (np.diff(marks)[1:] >= 1)
-        return np.flatnonzero(first)
+            passed = np.floor(marks)
+            first[1:] |= (passed[1:-1] > passed[:-2]) | (marks[2:] - marks[1:-1] >= 1)
+        return first.nonzero()[0]
+
+    def _marks(self, depth: float) -> Floats:
+        """Where each edge between pieces lies, from 0 to 1."""
+        if depth not in self._scales:
+            scale = _tail_scale(self.draw.mass, depth)
+            self._scales[depth] = (scale - scale[0]) / (scale[-1] - scale[0])
+        return self._scales[depth]
 
     def summary(self, starts: Ints) -> Summary:
-        least = np.minimum.reduceat(self._least, starts, axis=1)
-        most = np.maximum.reduceat(self._most, starts, axis=1)
-        sizes = np.diff(starts, append=len(self._weights)) * self._weights.shape[1]
-        firsts, weights = np.cumsum(sizes) - sizes, self._weights.ravel()
-        mass = np.add.reduceat(weights, firsts)
-        shares = weights / np.repeat(mass, sizes)
-
-        def mean(values: Floats) -> Floats:
-            return np.add.reduceat(shares * values, firsts)
-
-        points = np.empty((len(starts), 2, 4))
-        points[:, :, 0], points[:, :, 1:] = mass[:, None] * [1, 0], least.T[:, None]
-        scores = nodes = None
-        for column in np.flatnonzero((least != most).any(axis=1)).tolist():
-            low, high, values = (
-                _straight(column, each[column]) for each in (least, most, self._values)
+        boxes = np.empty((len(starts), 2, 3))
+        least, most = boxes.transpose(1, 2, 0)
+        least[:] = np.minimum.reduceat(self._least, starts, axis=1)
+        most[:] = np.maximum.reduceat(self._most, starts, axis=1)
+        firsts = np.append(starts, len(self._weights)) * self._weights.shape[1]
+        weights, varies = self._weights.ravel(), least != most
+        points = np.zeros((len(starts), 2, 4))
+        points[:, :, 1:] = least.T[:, None]
+        if columns := varies.any(axis=1).nonzero()[0].tolist():
+            values, low, high = (
+                np.array([_straight(column, each[column].ravel()) for column in columns])
+                for each in (self._values, least, most)
             )
-            width = np.maximum(high - low, 1e-300)
-            values = (values.ravel() - np.repeat(low, sizes)) / np.repeat(width, sizes)
-            centre = mean(values)
-            values -= np.repeat(centre, sizes)
-            if scores is None or nodes is None:
-                # Gauss's rule in the first column that varies. The others follow by regression.
-                scores = values / np.repeat(np.sqrt(mean(values**2)).clip(1e-50), sizes)
-                half_skew = mean(scores * scores * scores).clip(-1e6, 1e6)[:, None] / 2
-                nodes = half_skew + np.hypot(1, half_skew) * [-1, 1]
-                points[:, :, 0] = mass[:, None] * np.abs(nodes[:, ::-1]) / np.diff(nodes)
-            at = (centre[:, None] + mean(values * scores)[:, None] * nodes).clip(0, 1)
-            at = low[:, None] + width[:, None] * at
-            varies = least[column] != most[column]
-            points[varies, :, 1 + column] = (np.exp(at) if column == GROWTH else at)[varies]
-        points[:, :, 0] /= mass.sum()
-        return Summary(points, np.stack([least.T, most.T], axis=1).copy())
+            points[:, :, 0], found = two_points(weights, values, firsts, low, high)
+            for column, at in zip(columns, found, strict=True):
+                at = np.exp(at) if column == GROWTH else at
+                np.copyto(points[:, :, 1 + column], at, where=varies[column, :, None])
+        else:
+            points[:, 0, 0] = np.add.reduceat(weights, firsts[:-1])
+        points[:, :, 0] /= weights.sum()
+        return Summary(points, boxes)
 
     def quantiles(self, column: int, chances: list[float]) -> Floats:
         """Of log growth, or of the reward, leaving out values that stand for infinity."""
@@ -133,13 +129,13 @@ class Strata:
 def kept_apart(greatest: Floats) -> Mask:
     """Where a new run must start, since a mean over finite and infinite values says nothing."""
     wild = (greatest[GROWTH] > _WILD) + 2 * (greatest[REWARD] > _WILD)
-    return np.append(True, np.diff(wild) != 0)
+    return np.concatenate([[True], wild[1:] != wild[:-1]])
 
 
 @lru_cache(maxsize=8)
 def strata_of(chain: Chain, depth: float) -> list[list[Strata]]:
     """By stage and state. A stage is the first, second or third draw of every state's step."""
-    draws, stages = padded([_fused(step.draws) for step in chain.steps])
+    draws, stages = padded([_fused(step.draws_to(depth + _DROPPED)) for step in chain.steps])
     count = 1200 if chain.size <= 4 else 400  # many states share the time that one would take
     made = {draw: Strata(draw, depth, count) for draw in dict.fromkeys(draws)}
     return [[made[draw] for draw in draws[stage::stages]] for stage in range(stages)]

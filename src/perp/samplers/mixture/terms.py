@@ -69,8 +69,8 @@ def _quadrature_error(equation: Equation, found: Slice, detail: Detail) -> float
     error, afters = 0.0, [*found.stages[1:], found.after]
     for stage, rule in enumerate(equation.quadrature(detail)):
         curve, rules = found.stages[stage], equation.rules(stage, found.hazard)
-        nodes, logs = curve[0, :, NODE].copy(), curve[..., LOG].T
-        others = logs_before(afters[stage], rules, rule.points, rule.starts, nodes)
+        nodes, logs = curve[0, :, NODE].copy(), curve[..., LOG]
+        others = logs_before(afters[stage], rules, rule.points, rule.starts, nodes)[:, : len(nodes)]
         error += np.sum(np.abs(others - logs), where=logs > -equation.depth) / logs.size
     return error
 
