@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint pdf report redraw reference test-wheel test-cluster test-lowest bench accuracy
+.PHONY: run test lint pdf report redraw reference test-wheel test-portable test-cluster test-lowest bench accuracy
 
 run: $(VENV)/.run
 	$(BIN)/snakemake --cores $(CORES)
@@ -40,6 +40,9 @@ reference: $(VENV)/.run
 # Builds the wheel and installs it, with its dependencies, in an environment of its own.
 test-wheel: $(VENV)/.test
 	$(BIN)/pytest -m wheel tests/pipeline/test_installed.py
+
+test-portable: $(VENV)/.test
+	$(BIN)/pytest -m portable tests/kernel
 
 # Needs root and Debian: it installs Slurm, and runs it in a network namespace of its own.
 test-cluster: $(VENV)/.test

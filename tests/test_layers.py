@@ -11,7 +11,8 @@ from perp.report import figures
 from tests.support import ROOT
 
 LAYERS = [
-    {"__version__", "errors", "arrays", "files", "methods", "perron", "roots", "seasons"},
+    {"__version__", "errors", "arrays", "files", "process"}
+    | {"methods", "perron", "roots", "seasons"},
     {"tally"},
     {"result"},
     {"reading"},

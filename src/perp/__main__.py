@@ -2,6 +2,6 @@
 
 import sys
 
-from perp.cli import main
+from perp.cli import program
 
-sys.exit(main())
+sys.exit(program())

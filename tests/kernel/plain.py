@@ -5,6 +5,7 @@ must give the very same replicate.
 """
 
 import math
+from functools import lru_cache
 
 MASK = 2**64 - 1
 
@@ -25,30 +26,37 @@ def xoshiro(s0, s1, s2, s3):
 
 
 def pick(alias, offset, bits, word):
-    column, entry = word >> 64 - bits, int(alias[offset + (word >> 64 - bits)])
+    column, entry = word >> 64 - bits, alias[offset + (word >> 64 - bits)]
     return column if (word << bits & MASK) >> 24 < entry >> 24 else entry % 2**24
+
+
+@lru_cache(maxsize=1)
+def tables_of(sampler):
+    tables, urns = sampler.tables, sampler.tables.urns
+    arrays = tables.moves, urns.places, urns.alias, urns.pieces
+    return int(tables.move_bits), *(array.tolist() for array in arrays)
 
 
 class Path:
     def __init__(self, sampler, state):
-        self.tables, self.words = sampler.tables, xoshiro(*map(int, state[:32:8]))
-        self.tilt = sampler.cramer.kesten
+        self.move_bits, self.moves, self.places, self.alias, self.pieces = tables_of(sampler)
+        self.words = xoshiro(*map(int, state[:32:8]))
+        self.power, self.right = sampler.tilt.power, sampler.tilt.right.tolist()
         self.x, self.s, self.d, self.log_weight, self.steps = sampler.chain.start, 0.0, 0.0, 0.0, 0
 
     def step(self, tilted):
-        tables, urns, y = self.tables, self.tables.urns, self.x
-        if tables.move_bits:
+        y = self.x
+        if self.move_bits:
             row = 2 * self.x + tilted
-            y = pick(tables.moves, row << tables.move_bits, tables.move_bits, next(self.words))
-        offset, bits = divmod(int(urns.places[2 * y + tilted]), 64)
+            y = pick(self.moves, row << self.move_bits, self.move_bits, next(self.words))
+        offset, bits = divmod(self.places[2 * y + tilted], 64)
         word = next(self.words)
-        record = urns.pieces[8 * (offset + pick(urns.alias, offset, bits, word)) :][:8]
+        first = 8 * (offset + pick(self.alias, offset, bits, word))
+        record = self.pieces[first : first + 8]
         position = (word % 2**28 + 0.5) / 2**28
         gamma = -math.log(sum(record[k] * position**k for k in range(6)))
         if tilted:
-            self.log_weight += (
-                math.log(self.tilt.right[self.x] / self.tilt.right[y]) - self.tilt.power * gamma
-            )
+            self.log_weight += math.log(self.right[self.x] / self.right[y]) - self.power * gamma
         self.x, self.s, self.steps = y, self.s + gamma, self.steps + 1
         self.d += record[6] * math.exp(self.s)
 
@@ -76,10 +84,10 @@ def state_independent(path, level, a, n_star):
 
 def state_dependent(path, level, rho, c_delta, lower_u, limit):
     """None if the path is so long that S and D lose their digits."""
-    power = 2 * path.tilt.power - rho
+    power = 2 * path.power - rho
     while path.d <= level:
         if path.steps == limit:
             return None
         h = (c_delta * math.exp(path.s) / (level - path.d)) ** power
-        path.step(h * path.tilt.right[path.x] * lower_u[path.x] < 1)
+        path.step(h * path.right[path.x] * lower_u[path.x] < 1)
     return math.exp(path.log_weight)

@@ -38,7 +38,7 @@ def test_the_kernel_repeats_the_plain_python_sampler_path_by_path(name, method, 
     options = {"crude": [7], "naive": [], "state_independent": [0.6, 3]}.get(method)
     if options is None:
         constants = lyapunov(sampler.cramer, sampler.tilt, sampler.event.gap, 1 / level)
-        lower = sampler.cramer.tilt(sampler.tilt.power - constants.rho).right
+        lower = sampler.cramer.tilt(sampler.tilt.power - constants.rho).right.tolist()
         options = [constants.rho, constants.c_delta, lower, 40]
     hits = 0
     for seed in map(np.random.SeedSequence, range(20_000 if method == "state_dependent" else 200)):
@@ -91,6 +91,7 @@ def native():
     return perp.tail_probability(case("markov"), 1e5, "mixture", samples=20_000, rng=1).estimate
 
 
+@pytest.mark.portable
 def test_a_processor_without_wide_vectors_and_with_nowhere_to_cache_agrees(native):
     process = run_tail(
         NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="", NUMBA_CACHE_DIR=f"{os.devnull}/none"

@@ -16,7 +16,9 @@ from perp.report.study import Study
 from tests.support import ROOT, rows
 
 ARCH = {"kind": "arch", "alpha0": 1, "alpha1": "3/4", "of": "squared_return"}
-SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
+# Snakemake's own command, less the third of a second that it takes to exit.
+MAIN = "import atexit, gc, snakemake.cli; atexit.register(gc.freeze); snakemake.cli.main()"
+SNAKEMAKE = [sys.executable, "-c", MAIN, "--snakefile", str(ROOT / "Snakefile")]
 
 
 def experiment(**changes):
@@ -79,6 +81,11 @@ def estimates(folder, run="quick"):
 
 def manifest(folder, run="quick"):
     return json.loads((folder / "results" / run / "manifest.json").read_text())
+
+
+def ample_budget(cell):
+    """Seconds that leave room for another block after this cell's, however busy the machine was."""
+    return 0.3 + 2 * cell["seconds"]
 
 
 def assert_replays(folder, cores=1):

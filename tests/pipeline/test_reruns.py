@@ -10,6 +10,7 @@ import pytest
 
 from tests.pipeline.support import (
     ARCH,
+    ample_budget,
     configure,
     contents,
     estimates,
@@ -84,7 +85,7 @@ def test_a_new_delta_method_or_experiment_simulates_its_cells_only():
 
 
 def test_a_larger_budget_adds_to_the_work(finished):
-    printed = rerun(budget=0.5)
+    printed = rerun(budget=max(map(ample_budget, manifest(finished)["cells"])))
     assert "0 kept, 2 extended, 0 new" in printed
     assert_archived(printed, finished)
     logs = "".join(path.read_text() for path in QUICK.glob("logs/simulate/*"))

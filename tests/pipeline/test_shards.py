@@ -15,7 +15,7 @@ from perp.report.study import Study
 from perp.samplers import Sampler
 from perp.samplers.base import MAX_BLOCK
 from perp.samplers.mixture.proposal import make_proposal
-from tests.pipeline.support import estimates, experiment, in_process, manifest
+from tests.pipeline.support import ample_budget, estimates, experiment, in_process, manifest
 from tests.support import CASES, rows
 
 QUICK = Path("results/quick")
@@ -67,7 +67,7 @@ def test_raising_the_count_adds_to_the_work_and_equals_a_fresh_run(blocks):
 def test_raising_the_time_adds_to_the_work(blocks):
     run(budget=0.05, shards=2, workers=2)
     (cell,) = manifest(Path())["cells"]
-    run(budget=0.3, shards=2, workers=2)
+    run(budget=ample_budget(cell), shards=2, workers=2)
     (longer,) = manifest(Path())["cells"]
     assert sum(blocks) == sum(map(sum, longer["samples"])) > sum(map(sum, cell["samples"]))
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from perp.cli.arguments import parser
 from perp.errors import PerpError
+from perp.process import exit_promptly
 
 _FLAGS = {
     "rng": "--seed",
@@ -20,6 +21,12 @@ _FLAGS |= {
     name: f"--{name}"
     for name in ("level", "probability", "method", "samples", "seconds", "jobs", "a", "horizon")
 }
+
+
+def program() -> int:
+    """`main`, as the whole of a process."""
+    exit_promptly()
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

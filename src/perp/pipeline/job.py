@@ -11,11 +11,13 @@ from pathlib import Path
 from perp.errors import PerpError
 from perp.pipeline import provenance, tasks
 from perp.pipeline.plan import Plan
+from perp.process import exit_promptly
 
 
 @contextmanager
 def reported() -> Iterator[None]:
-    """Send the cause of a failure to the terminal as well as to the log, which is stdout."""
+    """Around a whole job. A failure's cause goes to the terminal, and to stdout, the log."""
+    exit_promptly()
     try:
         yield
     except (PerpError, OSError) as error:
