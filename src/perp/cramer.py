@@ -17,6 +17,7 @@ import numpy as np
 from perp.arrays import Floats
 from perp.laws.curve import Curve
 from perp.laws.draw import FLOOR, LARGEST, REWARD
+from perp.laws.measure import Measure
 from perp.models.chain import Chain, stationary_law
 from perp.perron import log_root, log_root_and_vector
 from perp.roots import find_root
@@ -150,6 +151,16 @@ class Cramer:
         limit = min(self.discount_limit, _LARGEST_ROOT)
         near = float(np.exp(-np.log(LARGEST) * (limit - power)))
         return of_psi / self.kesten.slope + (1e-15 + _LIMIT_ERROR * near) * power
+
+    @cached_property
+    def beyond_curves(self) -> float:
+        """The largest share of a discount's moment, at the index, that lies beyond its curve."""
+        laws = [step.discount_law for step in self._steps]
+        return max(
+            law.log_moment(self.index)[0] - Measure.log_moment(law, self.index)[0]
+            for law in laws
+            if law.log_nodes[0].size
+        )
 
     @cached_property
     def _walk(self) -> tuple[float, float] | None:

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import perp
 from perp.solver import equation, ladder
@@ -193,14 +193,23 @@ def test_a_poor_shape_far_out_does_not_spoil_the_panels_before_it():
     assert_within_bound(perp.tail_probability(model, level, "solver", rel_error=1e-5), truth, 1e-5)
 
 
-def test_the_constant_at_an_index_of_56():
+@pytest.mark.parametrize("d", [29, 31])
+def test_the_constant_at_an_index_near_60(d):
     # With A² beta-prime(1, d) and normal rewards, D is normal with a beta-prime(1, d - 1) variance.
-    d = 29
     law = perp.tail_constant(perp.perpetuity(discount=stats.burr12(2, d), reward=stats.norm()))
     # The constant is then half of E|Z|**index, since P(variance > v) tends to v**(1 - d).
     truth = 2 ** (d - 2) * math.gamma(d - 0.5) / math.sqrt(math.pi)
     assert (law.method, law.tail_index) == ("solver", pytest.approx(2 * (d - 1)))
     assert abs(law.tail_constant - truth) <= law.std_error < 1e-5 * truth
+
+
+@pytest.mark.parametrize(("a", "index"), [(1, 30), (1, 35), (2, 50), (2, 58), (3, 75)])
+def test_a_constants_bound_allows_for_discounts_too_rare_for_floating_point(a, index):
+    # Their share of E A**index is up to 1e-7 here, and the tail loses it at each step of its climb.
+    law = perp.tail_constant(perp.perpetuity(discount=stats.betaprime(a, a + index), reward=1))
+    truth = 1 / (index * special.beta(a, index))
+    assert law.method == "solver"
+    assert abs(law.tail_constant - truth) <= law.std_error / 3
 
 
 @pytest.mark.parametrize("df", [8, 9, 10, 12])

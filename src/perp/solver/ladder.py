@@ -18,7 +18,6 @@ from perp.arrays import Floats, one_thread
 from perp.cramer import cramer
 from perp.errors import MethodError
 from perp.laws.draw import Draw
-from perp.laws.measure import Measure
 from perp.models.chain import Chain
 from perp.solver.outline import Outline
 from perp.solver.refine import refine
@@ -209,17 +208,10 @@ def constant(chain: Chain, absorbing: bool) -> tuple[float, float]:
 def _deep_solutions(chain: Chain, absorbing: bool) -> Iterator[Solution]:
     """For a high index, whose tail settles at probabilities that no other question reaches."""
     _require_suited(chain)
-    index = cramer(chain).index
-    depth = index * (_SETTLING + 2 * math.log(index))
-    # The share of each discount's moment that lies beyond its curve, where no solution can look.
-    laws = [step.discount_law for step in chain.steps[: chain.recurrent]]
-    beyond = max(
-        law.log_moment(index)[0] - Measure.log_moment(law, index)[0]
-        for law in laws
-        if law.log_nodes[0].size
-    )
+    analysis = cramer(chain)
+    depth = analysis.index * (_SETTLING + 2 * math.log(analysis.index))
     within_floats = depth < _DEPTHS[-1]
-    reachable = within_floats or (depth <= _DEEPEST and beyond < ACCEPTED)
+    reachable = within_floats or (depth <= _DEEPEST and analysis.beyond_curves < ACCEPTED)
     # The first rung serves a tail that is a pure power from the start.
     depths = (_DEPTHS[0], depth) if reachable else _DEPTHS[:1]
     ladder = _ladder(chain, absorbing, _GRADES[-1 if within_floats else -2]._replace(depths=depths))

@@ -27,6 +27,7 @@ _WIDEST_LOG = 1.5  # of a segment, in the log of the distance from an anchor, wh
 _STEEPEST = 3.0  # the most that the log of the tail may fall along a segment
 _FALLS = np.arange(0, 40, _STEEPEST)  # of the log of the tail, at the cuts past the last panel
 _HUGE = 1e305
+_MOST_ENTRY = 1e280  # which a poor shape can give, and sums of such entries do not overflow
 _SEGMENT_POINTS = 5  # finding a segment's ends takes as long as reading this many points
 _AT_ONCE = 200_000  # points in one pass, so that its arrays stay in the cache
 
@@ -154,8 +155,10 @@ class Operator:
         panel = self.target.panel[interval]
         place, logs = self.target.read(panel, gaps)
         term = logs - self.logs[row]
-        np.exp(term.clip(-600, 650, out=term), out=term)
+        # The rarest values multiply a tail by as much as they are rare, so the cap comes last.
+        np.exp(term.clip(-600, 705, out=term), out=term)
         term *= weights
+        term.clip(-_MOST_ENTRY, _MOST_ENTRY, out=term)
         term[gaps == np.inf] = 0
         if self.target.panel[1] == self.target.under:
             under = np.flatnonzero(panel == self.target.under)

@@ -76,6 +76,8 @@ class Solution:
 
         errors = (safety * apart + rounding)[:, -1].max(axis=1)
         self.log_constant, self.constant_error = self._constant(fine, errors, moving)
+        if math.isfinite(self.constant_error):
+            self.constant_error += self._lost_on_the_way(lumps, fine.logs[-1, :, -1, -1].min())
 
     def _constant(self, fine: Trial, errors: Floats, moving: Floats) -> tuple[float, float]:
         """The log of Theorem 1's constant and its bound, from each state's tail at the last edge.
@@ -103,6 +105,18 @@ class Solution:
         )
         log = tilt.log_right[chain.start] + math.log(total) + logs.max() + tilt.power * top
         return float(log), float(error)
+
+    def _lost_on_the_way(self, lumps: float, log_tail: float) -> float:
+        """The share of the tail at the last edge that needs a discount beyond its curve.
+
+        It adds up over the steps of the climb, long after the tail looks settled.
+        """
+        tilt = self.analysis.kesten
+        assert tilt is not None
+        each = lumps * math.exp(min(-log_tail, 709))
+        if each > _STEP_ROUNDING:
+            each = min(each, max(self.analysis.beyond_curves, 0))
+        return _SAFETY * each * (1 + math.log1p(self.top / self.mesh.unit) / tilt.slope)
 
     def _unfollowed(self, curve: Curve) -> float:
         """The mass past the ends of a law, where going on could have raised the sum further."""
