@@ -14,6 +14,7 @@ from perp.api.simulated import ABANDONED, _Effort
 from perp.samplers.base import TooLong
 from perp.samplers.mixture import guide, steering
 from perp.samplers.mixture.strata import strata_of
+from perp.solver import ladder
 from perp.tally import Tally
 from tests.support import CASES, assert_agrees, assert_within_bound, case, rows
 
@@ -120,6 +121,19 @@ def test_a_tail_beyond_the_table_of_a_horizon_is_neither_vouched_for_nor_sought(
     assert max(depths) == guide.depth_for(math.log(model.horizon.unfollowed)) < 100
     assert not result.reliable
     assert "outlast the table of a random horizon" in " ".join(result.warnings)
+
+
+def test_no_finer_solution_is_made_for_an_error_that_the_horizons_table_sets(monkeypatch):
+    model, made, refine = rounds_of_exponential_terms(5, 0.15), set(), ladder.refine
+    monkeypatch.setattr(ladder, "refine", lambda *a: made.add(a[0].tolerance) or refine(*a))
+    with pytest.raises(perp.MethodError, match="declines"):
+        perp.quantile(model, model.horizon.unfollowed / 2, "solver", rel_error=0.01)
+    assert not made
+    with pytest.raises(perp.MethodError, match="declines"):
+        perp.tail_probability(model, stats.gamma.isf(1e-40, 5) / 0.15, "solver", rel_error=0.01)
+    assert len(made) == 1
+    near = perp.tail_probability(model, stats.gamma.isf(1e-24, 5) / 0.15, "solver", rel_error=0.01)
+    assert_within_bound(near, 1e-24, most=0.01)
 
 
 @pytest.mark.parametrize("method", ["auto", "mixture"])

@@ -32,6 +32,11 @@ class Chain:
     def size(self) -> int:
         return len(self.steps)
 
+    @property
+    def unfollowed(self) -> float:
+        """The chance of a sum that outlasts its horizon's table. No method's error is below it."""
+        return self.horizon.unfollowed if self.horizon else 0.0
+
     @cached_property
     def entered(self) -> list[Step]:
         """The steps that a path from the start can take, within the horizon if there is one."""

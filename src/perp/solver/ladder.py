@@ -174,14 +174,15 @@ def _require_suited(chain: Chain) -> None:
 def tails(chain: Chain, gaps: Floats, absorbing: bool, wanted: Wanted) -> tuple[Floats, Floats]:
     """P(D > gap), and a bound on its relative error. The caller checks the bound."""
     best, bounds = np.zeros(len(gaps)), np.full(len(gaps), np.inf)
-    search = Search(chain, absorbing, wanted)
+    search, hopeless = Search(chain, absorbing, wanted), np.zeros(len(gaps), dtype=bool)
     for solution in search:
         found, errors = solution.tail(gaps)
         with np.errstate(all="ignore"):
             relative = np.where(found > 1e-305, errors / found, np.inf)
         better = (relative < bounds) & (bounds > wanted.aim)
         best[better], bounds[better] = found[better], relative[better]
-        short = bounds > wanted.aim
+        hopeless |= (found + errors) * wanted.accepted < chain.unfollowed
+        short = (bounds > wanted.aim) & ~hopeless
         if not short.any():
             break
         if chain.horizon is not None:

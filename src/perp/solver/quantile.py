@@ -39,6 +39,8 @@ class Solved(NamedTuple):
 def solved_quantile(model: Model, probability: float, wanted: Wanted, with_mean: bool) -> Solved:
     """Raises MethodError unless the solver can promise what is wanted."""
     chain, best = model.chain, None
+    if probability <= chain.unfollowed:
+        raise inaccurate("at this quantile", math.inf, wanted.accepted)
     absorbing = chain.absorbing
     for positive in (True, False) if absorbing and chain.support[0] < 0 else (absorbing,):
         search = Search(chain, positive, wanted, finest=probability > 0.99)

@@ -72,7 +72,7 @@ class Solution:
         lumps = sum(map(self._unfollowed, self._curves))
         self._cut_off = 2 * ending * min(_SAFETY * float(moving.max()), 1)
         self._cut_off += lumps * (self.problem.steps + 1)
-        self._cut_off += chain.horizon.unfollowed if chain.horizon else 0.0
+        self._cut_off += chain.unfollowed
 
         errors = (safety * apart + rounding)[:, -1].max(axis=1)
         self.log_constant, self.constant_error = self._constant(fine, errors, moving)

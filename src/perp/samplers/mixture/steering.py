@@ -111,8 +111,7 @@ class Steering:
         if analysis.root and self.chain.support[0] == -np.inf and self._never_settles:
             below = math.exp(-analysis.root * (math.log(FARTHEST) - math.log(analysis.scale)))
         own, other = (analysis.beyond_floats, below)[:: int(self.sign)]
-        horizon = self.chain.horizon
-        return own + probability * other + (horizon.unfollowed if horizon else 0.0)
+        return own + probability * other + self.chain.unfollowed
 
     @cached_property
     def _never_settles(self) -> bool:
