@@ -25,6 +25,7 @@ from perp.reading import values
 MAX_TERMS = 20_000  # eighty years of trading days
 NEGLIGIBLE = 1e-30  # a law is followed term by term at least until this little of it is left
 _CHEAP_TERMS = 500  # and for this many terms anyway, since a far tail may come from long sums alone
+_ABOVE_ROUNDING = 1e-9  # a chance that even 1 minus a sum of MAX_TERMS others gives to some digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +127,14 @@ def _from_scipy(frozen: Frozen) -> Horizon:
     _require_whole(least, " (the least value of this law)")
     terms = np.arange(MAX_TERMS + 1)
     with quietly():
-        reaching = frozen.sf(terms - 1)
+        # Some laws' `sf` is 1 minus a sum, which is slow, and noise below 1e-16.
+        chances = np.nan_to_num(frozen.pmf(terms))
+        reaching = np.cumsum(chances[::-1])[::-1] + _past_the_limit(frozen, chances[-1])
+        if abs(reaching[0] - 1) > 1e-6:
+            raise PerpError(f"the probabilities of this law sum to {reaching[0]:.7g}, not 1.")
         most = max(np.sum(reaching > NEGLIGIBLE), min(np.sum(reaching > 1e-280), _CHEAP_TERMS))
         terms = terms[: most + 1]
-        hazard = np.fmin(frozen.pmf(terms) / reaching[terms], 1)
+        hazard = np.fmin(chances[terms] / reaching[terms], 1)
         # Far out, log P(N = n) falls at a steady rate, or ever faster as Poisson's does.
         far = np.array([1e12, 2e12, 4e12])
         near_rate, far_rate = np.diff(frozen.logpmf(far)) / np.diff(far)
@@ -145,6 +150,16 @@ def _from_scipy(frozen: Frozen) -> Horizon:
         np.append(hazard[: np.flatnonzero(~settled).max(initial=-1) + 1], final),
         unfollowed=0.0 if settled[-1] else float(reaching[terms[-1]]),
     )
+
+
+def _past_the_limit(frozen: Frozen, at_limit: float) -> float:
+    """P(N > MAX_TERMS), by the law's `sf` if that is accurate there. Or else a little more."""
+    before, past = frozen.sf(np.array([MAX_TERMS - 1, MAX_TERMS]))
+    if past > _ABOVE_ROUNDING or abs(before - past - at_limit) < 1e-6 * at_limit:
+        return float(past)
+    # Steps grow by about 1%, and each is given the chance at its start.
+    terms = MAX_TERMS + np.unique(np.geomspace(1, 1e12, 2000).round())
+    return float(np.nansum(frozen.pmf(terms[:-1]) * np.diff(terms)))
 
 
 def _lifetime(given: Mapping[str, object], advance: bool) -> Horizon:
