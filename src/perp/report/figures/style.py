@@ -75,7 +75,7 @@ def drawing(paths: Sequence[str | Path], style: Style, aspect: float = 0.85) -> 
         fall_back(figure, family)
         # Lay out once, so that a file does not depend on which formats were saved before it.
         figure.draw_without_rendering()
-        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)  # "none" would leave one, and each file be drawn twice
         for path in map(Path, paths):
             kind, content = path.suffix[1:].lower(), io.BytesIO()
             figure.savefig(content, format=kind, metadata=_UNDATED[kind])
