@@ -78,8 +78,9 @@ def test_path_functions_against_plain_simulation_of_the_markov_model():
     plain = np.hstack(found)
 
     def times(path):
-        assert path.sums[-1] > 10 >= np.append(0, path.sums)[-2]
-        return path.steps, np.sum(path.states == 1)
+        *before, last = 0, *path.sums.tolist()
+        assert last > 10 >= before[-1]
+        return path.steps, np.count_nonzero(path.states == 1)
 
     ours = perp.conditional_expectation(case("markov"), 10, times, samples=150_000, rng=1)
     error = np.hypot(ours.std_error, stats.sem(plain, axis=1))

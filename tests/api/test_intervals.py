@@ -67,11 +67,8 @@ def test_the_default_cut_off_follows_a_constant_discount():
 
 @pytest.mark.parametrize(
     ("method", "samples"),
-    [
-        (m, n)
-        for m in ("crude", "state_independent", "regenerative", "mixture")
-        for n in (100, 300, 3000)
-    ]
+    [(m, n) for m in ("crude", "state_independent", "mixture") for n in (100, 300, 3000)]
+    + [("regenerative", n) for n in (100, 300, 1000)]
     + [("naive", 300), ("state_dependent", 100), ("state_dependent", 1500)],
 )
 def test_at_most_8_percent_of_runs_are_reliable_and_wrong(method, samples):

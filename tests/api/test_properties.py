@@ -60,7 +60,7 @@ levels = st.floats(0, 5).map(lambda power: 10**power)
 @given(models(), levels)
 def test_the_solver_and_the_mixture_agree(make, level):
     model = make()
-    solved = perp.tail_probability(model, level, "solver")
+    solved = perp.tail_probability(model, level, "solver", rel_error=1e-4)
     assert_agrees(
         perp.tail_probability(model, level, "mixture", samples=100_000, rng=1),
         solved.estimate,
@@ -68,15 +68,11 @@ def test_the_solver_and_the_mixture_agree(make, level):
     )
 
 
-@given(models())
-def test_the_tail_never_rises_with_the_level(make):
-    results = perp.tail_probability(make(), np.geomspace(1, 1e8, 60), "solver")
-    assert np.all(np.diff([1, *(r.estimate for r in results), 0]) < 0)
-
-
 @given(models(), levels, st.floats(-8, 8).map(lambda power: 10**power))
-def test_scaling_the_rewards_scales_the_level(make, level, unit):
-    plain, model = perp.tail_probability(make(), level, "solver"), make(unit)
+def test_the_tail_falls_with_the_level_and_scales_with_the_rewards(make, level, unit):
+    plain, *rising = perp.tail_probability(make(), [level, *np.geomspace(1, 1e8, 60)], "solver")
+    assert np.all(np.diff([1, *(r.estimate for r in rising), 0]) < 0)
+    model = make(unit)
     scaled = perp.tail_probability(model, unit * level, "solver")
     assert abs(scaled.estimate - plain.estimate) <= scaled.std_error + plain.std_error
     assert_agrees(

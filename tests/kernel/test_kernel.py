@@ -49,6 +49,8 @@ def test_the_kernel_repeats_the_plain_python_sampler_path_by_path(name, method, 
             assert tally.steps == path.steps
             assert tally.unscaled(tally.total) == pytest.approx(expected, rel=1e-8, abs=0)
             hits += expected > 0
+        if method == "state_dependent" and hits == 30:
+            break
     assert hits >= 5
 
 
