@@ -32,13 +32,14 @@ class Effort:
     """How hard to measure: fully, or just enough to see that the benchmark runs."""
 
     share: float = 1.0
+    full_rounds: int = ROUNDS
 
     def of(self, count: float, least: int = 1) -> int:
         return max(round(count * self.share), least)
 
     @property
     def rounds(self) -> int:
-        return self.of(ROUNDS)
+        return self.of(self.full_rounds)
 
     def medians(self, *measures: Callable[[], float]) -> list[float]:
         """Each measure's median over rounds that take turns, so that a slow spell hits them all."""

@@ -6,6 +6,7 @@ import csv
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
 from itertools import count
@@ -23,6 +24,7 @@ from benchmarks.replicates import LEVELS, alternatives
 ERRORS = (1e-2, 1e-3, 1e-4)
 METHODS = ("auto", "mixture")
 NUDGED = ("alpha", "alpha1", "scale")  # every model timed here has one of these keys
+TARGET_ROUNDS = 15  # over three, a ratio of two processes' times wanders by a quarter
 _models_made = count(1)
 
 
@@ -115,7 +117,7 @@ def _met(good: bool) -> str:
 def targets(effort: Effort) -> Fields:
     rows = [
         [label, figure(ratio), most, _met(0 < ratio <= most)]
-        for label, ratio, most in _target_rows(effort)
+        for label, ratio, most in _target_rows(replace(effort, full_rounds=TARGET_ROUNDS))
     ]
     return {"targets": table(["Ratio of times", "Result", "At most", "Met"], rows)}
 

@@ -4,6 +4,15 @@ from __future__ import annotations
 
 import atexit
 import gc
+import os
+
+
+def start_promptly() -> None:
+    """Call before NumPy is imported. Its library would start a thread for each core, and spin them.
+
+    perp's linear algebra keeps to one thread anyway.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def exit_promptly() -> None:

@@ -128,6 +128,16 @@ def test_help_has_examples_and_imports_nothing_heavy():
     assert not [name for name in ("numba", "scipy", "numpy") if name in done.stderr]
 
 
+def test_the_command_starts_no_threads_for_linear_algebra(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    script = (
+        "import perp.cli, threadpoolctl; perp.cli.program(); "
+        "print({pool['num_threads'] for pool in threadpoolctl.threadpool_info()})"
+    )
+    command = [sys.executable, "-c", script, "tail", ARCH, "--level", "10"]
+    assert subprocess.check_output(command, text=True).splitlines()[-1] == "{1}"
+
+
 def test_a_terminal_gets_a_progress_bar_and_ctrl_c_prints_the_estimate_so_far():
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))

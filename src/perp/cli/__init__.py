@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from perp.cli.arguments import parser
 from perp.errors import PerpError
-from perp.process import exit_promptly
+from perp.process import exit_promptly, start_promptly
 
 _FLAGS = {
     "rng": "--seed",
@@ -25,6 +25,7 @@ _FLAGS |= {
 
 def program() -> int:
     """`main`, as the whole of a process."""
+    start_promptly()
     exit_promptly()
     return main()
 
