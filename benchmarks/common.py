@@ -16,6 +16,8 @@ CASES = ROOT / "tests" / "cases"
 ROUNDS = 3  # the fewest whose median ignores one slow round, such as the first
 LEAST_SECONDS = 1.5  # quick things are noisy, so they get more rounds, for this long
 
+Measure = Callable[[], float]
+
 
 @cache
 def case(name: str) -> perp.Model:
@@ -41,7 +43,7 @@ class Effort:
     def rounds(self) -> int:
         return self.of(self.full_rounds)
 
-    def medians(self, *measures: Callable[[], float]) -> list[float]:
+    def medians(self, *measures: Measure) -> list[float]:
         """Each measure's median over rounds that take turns, so that a slow spell hits them all."""
         rounds: list[list[float]] = []
         until = time.perf_counter() + self.share * LEAST_SECONDS
@@ -49,6 +51,6 @@ class Effort:
             rounds.append([measure() for measure in measures])
         return [median(column) for column in zip(*rounds, strict=True)]
 
-    def ratio(self, top: Callable[[], float], bottom: Callable[[], float]) -> float:
+    def ratio(self, top: Measure, bottom: Measure) -> float:
         above, below = self.medians(top, bottom)
         return above / below

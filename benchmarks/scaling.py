@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 
 import perp
-from benchmarks.common import CASES, ROOT, Effort, case
+from benchmarks.common import CASES, ROOT, Effort, Measure, case
 from perp.report.study import Study
 
 PERP = [str(Path(sys.executable).with_name("perp"))]
@@ -99,10 +99,11 @@ def memory(effort: Effort) -> list[float]:
     return [peak_megabytes([*command, short]), peak_megabytes([*command, 10 * short]), cold]
 
 
-def start_up(effort: Effort, name: str, *options: str) -> float:
+def start_up(name: str, *options: str) -> tuple[Measure, Measure]:
+    """The time of a whole command, and that of the imports with which it is compared."""
     command = [*PERP, "tail", CASES / f"{name}.yaml", "--level", 1e5, *options]
     imports = [sys.executable, "-c", "import numba, scipy.stats"]
-    return effort.ratio(lambda: elapsed(command), lambda: elapsed(imports))
+    return lambda: elapsed(command), lambda: elapsed(imports)
 
 
 def dry_runs() -> float:

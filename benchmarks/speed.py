@@ -38,7 +38,7 @@ def resources(effort: Effort) -> Fields:
         "`mixture`'s cost on `arch`, level 1e30 over 1e3": scaling.levels(effort),
         **{f"A step on 50 states over 2 states, `{m}`": scaling.states(effort, m) for m in SCALED},
         '`perp tail --method mixture` on `arch` over `python -c "import numba, scipy.stats"`': (
-            scaling.start_up(effort, "arch", "--method", "mixture")
+            effort.ratio(*scaling.start_up("arch", "--method", "mixture"))
         ),
         "A dry run of 750 cells over one of 75": scaling.dry_runs(),
     }

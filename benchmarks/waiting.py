@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ import yaml
 
 import perp
 from benchmarks import baselines, scaling
-from benchmarks.common import CASES, Effort, case, table
+from benchmarks.common import CASES, Effort, Measure, case, table
 from benchmarks.pages import Fields
 from benchmarks.replicates import LEVELS, alternatives
 
@@ -91,23 +91,25 @@ def answers(effort: Effort) -> Fields:
     return {"answers": table(header, rows)}
 
 
-def _target_rows(effort: Effort) -> Iterator[tuple[str, float, float]]:
+def _target_rows(effort: Effort) -> Iterator[tuple[str, tuple[Measure, Measure], float]]:
+    """Each target's words, the two times that it compares, and their greatest ratio."""
     level = LEVELS["arch"]
     samples = round((alternatives(effort, "arch")[1]["C"].cv / 0.01) ** 2)
+
+    def in_c() -> float:
+        return baselines.in_c("arch", level, samples).seconds
+
     for method, most in zip(METHODS, (1, 3), strict=True):
-        ratio = effort.ratio(
-            partial(wait, "arch", level, method),
-            lambda: baselines.in_c("arch", level, samples).seconds,
-        )
-        yield f"`arch` to 1% at level {level:g} by `{method}`, over C", ratio, most
+        label = f"`arch` to 1% at level {level:g} by `{method}`, over C"
+        yield label, (partial(wait, "arch", level, method), in_c), most
     levels = np.geomspace(1, 1000, effort.of(50, least=2)).tolist()
     for name in ("new-models/insurer", "signed"):
         many, one = (partial(wait, name, at, "auto", None) for at in (levels, 30))
         label = f"50 levels from 1 to 1,000 over level 30 alone, `{name.rpartition('/')[2]}`"
-        yield f"{label} by `auto`", effort.ratio(many, one), 2
+        yield f"{label} by `auto`", (many, one), 2
     for name, law in (("arch", "normal"), ("garch-daily", "Student")):
         label = f'`perp tail` on `{name}` ({law}), over `python -c "import numba, scipy.stats"`'
-        yield label, scaling.start_up(effort, name), 0.7
+        yield label, scaling.start_up(name), 0.7
 
 
 def _met(good: bool) -> str:
@@ -115,9 +117,13 @@ def _met(good: bool) -> str:
 
 
 def targets(effort: Effort) -> Fields:
+    # All rows share each round. A shared machine's slow spells last longer than a quick row does.
+    labels, pairs, limits = zip(*_target_rows(effort), strict=True)
+    times = replace(effort, full_rounds=TARGET_ROUNDS).medians(*chain(*pairs))
+    ratios = np.divide(times[::2], times[1::2]).tolist()
     rows = [
         [label, figure(ratio), most, _met(0 < ratio <= most)]
-        for label, ratio, most in _target_rows(replace(effort, full_rounds=TARGET_ROUNDS))
+        for label, ratio, most in zip(labels, ratios, limits, strict=True)
     ]
     return {"targets": table(["Ratio of times", "Result", "At most", "Met"], rows)}
 
