@@ -26,6 +26,7 @@ _PATIENCE = 3  # rounds in which more and more panels may fail without the error
 _SPREADING, _SLOW_FALL = 1.25, 0.01  # what counts as more in a round, and as not fast over them all
 _SHRINKS = (1.2, 30.0)  # in logs: the least and most by which the panel at a pole is made smaller
 _MANY_FAILURES = 36  # more than a handful of singular points would explain
+_MOST_OVERFLOWS = 2  # after which a coarse mesh is not their cause
 
 
 def refine(
@@ -35,18 +36,23 @@ def refine(
 
     `earlier` is what a shallower problem has shown. There is no trial if even the first is too big.
     """
-    mesh, shape = _start(problem, earlier)
+    mesh, outline = _start(problem, earlier), earlier
     if mesh.size * rule.order > _MOST_NODES:
         return None, 0.0
     history: list[tuple[int, float]] = []
-    work = 0.0
+    work, overflows = 0.0, 0
     for _ in range(_MOST_ROUNDS):
+        shape = _shape(problem, outline, mesh)
         if not all(np.isfinite(part).all() for part in (shape.middle, shape.rise, shape.decay)):
             return None, work
         trial = Trial(problem, mesh, shape, rule)
         work += trial.equation.work
         if not np.isfinite(trial.errors).all():
-            return None, work
+            # On too coarse a mesh a step can magnify errors, and thousands of steps overflow.
+            mesh, overflows = _halved(mesh), overflows + 1
+            if overflows > _MOST_OVERFLOWS or not _affordable(trial, mesh, allowed - work):
+                return None, work
+            continue
         failed, mesh = _next(trial, problem.tolerance)
         if not _affordable(trial, mesh, _COMFORTABLE * allowed - work):
             failed, mesh = _next(trial, max(problem.tolerance, _GOOD_ENOUGH))
@@ -55,18 +61,27 @@ def refine(
         history.append((failed.size, float(np.median(failed)) if failed.size else 0.0))
         if _rough(history):
             break
-        shape = trial.outline.shape_on(mesh, problem.lowest)
+        outline = trial.outline
     return trial, work
 
 
-def _start(problem: Problem, earlier: Outline | None) -> tuple[Mesh, Shape]:
-    analysis = problem.analysis
+def _start(problem: Problem, earlier: Outline | None) -> Mesh:
     if earlier is None:
-        mesh = first_mesh(analysis, problem.absorbing, problem.tolerance, problem.depth)
-        return mesh, first_shape(analysis, mesh, stages_of(analysis.chain), *body(analysis)[:2])
+        return first_mesh(problem.analysis, problem.absorbing, problem.tolerance, problem.depth)
     edges = np.append(earlier.mesh.edges, further(earlier, problem))
-    mesh = Mesh.of(edges, earlier.mesh.anchors, earlier.mesh.unit)
-    return mesh, earlier.shape_on(mesh, problem.lowest)
+    return Mesh.of(edges, earlier.mesh.anchors, earlier.mesh.unit)
+
+
+def _shape(problem: Problem, outline: Outline | None, mesh: Mesh) -> Shape:
+    analysis = problem.analysis
+    if outline is None:
+        return first_shape(analysis, mesh, stages_of(analysis.chain), *body(analysis)[:2])
+    return outline.shape_on(mesh, problem.lowest)
+
+
+def _halved(mesh: Mesh) -> Mesh:
+    middles = mesh.cuts(np.full(mesh.size, 2))[0]
+    return Mesh.of(np.append(mesh.edges, middles), mesh.anchors, mesh.unit)
 
 
 def _next(trial: Trial, tolerance: float) -> tuple[Floats, Mesh]:
