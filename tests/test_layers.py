@@ -19,6 +19,7 @@ LAYERS = [
     {"laws"},
     {"models"},
     {"cramer"},
+    {"long_sums"},
     {"diagnosis", "lyapunov", "uncertainty"},
     {"kernel"},
     {"solver"},

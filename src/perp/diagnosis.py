@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from perp.cramer import cramer
+from perp.long_sums import whole_index
 from perp.models.chain import Chain
 from perp.models.model import Model
 
@@ -55,7 +56,8 @@ def no_power_law(model: Model) -> tuple[str, ...]:
         bound = model.level_of(greatest)
         return (f"No power tail: the {model.quantity} is bounded, and never exceeds {bound:.6g}.",)
     if chain.horizon is not None:
-        tail = "falls faster than any power" if analysis.index == np.inf else "has this index"
+        extremes = {np.inf: "falls faster than any power", 0: "is heavier than any power"}
+        tail = extremes.get(whole_index(chain), "has this index")
         return (f"With a horizon the tail {tail}, and Theorem 1's constant does not apply.",)
     if analysis.index == np.inf:
         return (

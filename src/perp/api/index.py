@@ -13,6 +13,7 @@ from perp.api.tail import require_model
 from perp.cramer import cramer
 from perp.diagnosis import no_power_law
 from perp.errors import MethodError
+from perp.long_sums import whole_index
 from perp.models.model import Model
 from perp.result import Record
 
@@ -82,11 +83,7 @@ def tail_index(model: Model) -> float:
     2.912
     """
     require_model(model)
-    return float(cramer(model.chain).index * model.asked.power)
-
-
-def has_mean(model: Model) -> bool:
-    return tail_index(model) > 1 + 1e-9
+    return float(whole_index(model.chain) * model.asked.power)
 
 
 def tail_constant(model: Model, *, rng: Seed = 0) -> PowerLaw:

@@ -11,18 +11,24 @@ import numpy as np
 
 from perp import solver
 from perp.api.budget import DEFAULT_CAP, Budget, Interrupted, Progress, Seed, part, seed_sequence
-from perp.api.index import has_mean, tail_index
+from perp.api.index import tail_index
 from perp.api.tail import require_model, rough_tail
 from perp.api.uncertain import SOLVER_ERROR, FitError, flag
 from perp.cramer import cramer
 from perp.diagnosis import diagnose
 from perp.errors import MethodError, PerpError, within
+from perp.long_sums import has_mean, unfollowed_excess
 from perp.models.model import Model
 from perp.reading import values
 from perp.result import Quantile
 
 _ROUNDING = 1e-16
 _ANY_CAPITAL = 1e100  # only a wipe-out exhausts it
+_MATERIAL = 0.01  # of a shortfall: a rough bound that is larger does not belong in its error alone
+_LONG_SUMS = (
+    "Sums that outlast the table of the random horizon are very rare, but so large that they may "
+    "change the expected shortfall. The quantile is not affected."
+)
 
 
 def quantile(
@@ -87,7 +93,9 @@ def quantile(
     _require_finite(model, probability, seed)
     result = _quantile(model, probability, method, budget, seed, report, rel_error or 0)
     notes = list(diagnose(model))
-    if not has_mean(model):
+    if has_mean(model):
+        result = _with_long_sums(result, unfollowed_excess(model, result.quantile) / probability)
+    else:
         result = replace(result, expected_shortfall=math.inf, shortfall_std_error=math.nan)
         notes.append(
             f"The expected shortfall is infinite: the index, {tail_index(model):.4g}, is at most 1."
@@ -104,6 +112,14 @@ def quantile(
     if progress:
         progress(1.0)
     return result
+
+
+def _with_long_sums(result: Quantile, missed: float) -> Quantile:
+    """Allow for sums that outlast a horizon's table, and may add `missed` to the shortfall."""
+    result = replace(result, shortfall_std_error=result.shortfall_std_error + missed)
+    if not missed > _MATERIAL * max(abs(result.expected_shortfall), abs(result.quantile)):
+        return result
+    return replace(result, reliable=False, warnings=[*result.warnings, _LONG_SUMS])
 
 
 def _require_finite(model: Model, probability: float, seed: np.random.SeedSequence) -> None:

@@ -19,6 +19,7 @@ from perp.laws import law, spec
 from perp.laws.data import Sample
 from perp.laws.frozen import is_discrete
 from perp.laws.tails import quietly
+from perp.models.decay import decay_of
 from perp.models.lifetable import read_life_table
 from perp.reading import values
 
@@ -38,6 +39,7 @@ class Horizon:
     age: int | None = None  # today's, if N is a lifetime
     notes: tuple[str, ...] = ()
     unfollowed: float = 0.0  # the chance of sums so long that the last hazard is not their true one
+    slow_index: float | None = None  # N's own tail index, if it falls slower than geometrically
 
     @property
     def last(self) -> int:
@@ -135,11 +137,8 @@ def _from_scipy(frozen: Frozen) -> Horizon:
         most = max(np.sum(reaching > NEGLIGIBLE), min(np.sum(reaching > 1e-280), _CHEAP_TERMS))
         terms = terms[: most + 1]
         hazard = np.fmin(chances[terms] / reaching[terms], 1)
-        # Far out, log P(N = n) falls at a steady rate, or ever faster as Poisson's does.
-        far = np.array([1e12, 2e12, 4e12])
-        near_rate, far_rate = np.diff(frozen.logpmf(far)) / np.diff(far)
-    steady = abs(far_rate - near_rate) <= 1e-6 * abs(far_rate)
-    final = -np.expm1(far_rate) if steady else 1.0
+        decay = decay_of(frozen)
+    final = decay.hazard or 1.0  # with a hazard of 0 the table would never end
     settled = np.abs(hazard - final) <= 1e-11 * final
     if not settled[-1] and reaching[-1] > NEGLIGIBLE**0.5:
         raise PerpError(
@@ -149,6 +148,7 @@ def _from_scipy(frozen: Frozen) -> Horizon:
     return Horizon(
         np.append(hazard[: np.flatnonzero(~settled).max(initial=-1) + 1], final),
         unfollowed=0.0 if settled[-1] else float(reaching[terms[-1]]),
+        slow_index=None if decay.hazard else decay.power,
     )
 
 

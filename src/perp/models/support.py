@@ -87,7 +87,7 @@ class Extreme:
             before, value = value, self.step(value)[0]
             if np.array_equal(value, before) and terms < horizon.last:
                 return self._outermost([*ends, value[start]])
-        if horizon.lasting:
+        if horizon.lasting or horizon.unfollowed:
             # The steps keep the order of values, so iterates stay on their side of a fixed point.
             limit, settled = self.fixed_point(before)
             if np.all(self.sign * value <= self.sign * before):

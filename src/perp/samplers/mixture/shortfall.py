@@ -17,6 +17,7 @@ from perp.cramer import cramer
 from perp.errors import PerpError
 from perp.kernel.bits import generators
 from perp.kernel.curves import TINY
+from perp.long_sums import has_mean
 from perp.models.model import Model
 from perp.result import Quantile, mean_and_error
 from perp.samplers.base import Choices
@@ -70,7 +71,7 @@ def simulated_quantile(
 ) -> Quantile:
     """The shortfall is NaN if the quantity has no mean."""
     chain, log = model.chain, math.log(min(probability, 1 - probability))
-    with_shortfall = cramer(chain).index * model.asked.power > 1 + 1e-9
+    with_shortfall = has_mean(model)
     if probability <= NEAR_ONE:
         # Deep enough for the shortfall of a light tail too, so that one set-up serves both.
         steering = Steering.down_to(chain, UPPER, log + 1.2 * math.log(_THIN) * with_shortfall - 1)
