@@ -17,7 +17,7 @@ from benchmarks.common import Effort, case, table
 from benchmarks.pages import Fields
 from perp.report.study import Study
 
-RESERVED = 12_000_000  # nobody debugs with seeds from here up, so they are a fair test
+RESERVED = 13_000_000  # nobody debugs with seeds from here up, so they are a fair test
 SWEEP_SEEDS = 180  # for each family: over 3,000 questions in all
 GENERAL_SEEDS = 400
 SEEDS = 2000
