@@ -57,7 +57,7 @@ def no_power_law(model: Model) -> tuple[str, ...]:
         return (f"No power tail: the {model.quantity} is bounded, and never exceeds {bound:.6g}.",)
     if chain.horizon is not None:
         extremes = {np.inf: "falls faster than any power", 0: "is heavier than any power"}
-        tail = extremes.get(whole_index(chain), "has this index")
+        tail = extremes.get(whole_index(model), "has this index")
         return (f"With a horizon the tail {tail}, and Theorem 1's constant does not apply.",)
     if analysis.index == np.inf:
         return (

@@ -9,38 +9,30 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from perp.cramer import cramer
-from perp.models.chain import Chain, stationary_law
-from perp.models.model import Model
-
-_NO_DRIFT = 1e-12  # a mean log discount that is 0 but for rounding
-_NO_MEAN = 1e-9  # and a mean reward, as a share of a typical one
+from perp.models.model import NO_DRIFT, NO_MEAN, Model
 
 
-def whole_index(chain: Chain) -> float:
+def whole_index(model: Model) -> float:
     """The tail index of D, over sums of every length."""
-    analysis, horizon = cramer(chain), chain.horizon
+    chain, horizon = model.chain, model.horizon
+    analysis = cramer(chain)
     if horizon is None or horizon.slow_index is None or math.isfinite(chain.support[1]):
         return analysis.index
     # Lasting n terms is less rare than anything that n discounts must all do.
-    count = chain.recurrent
-    shares, steps = stationary_law(chain.transition[:count, :count]), chain.steps[:count]
-    drift = float(np.sum(shares * [step.mean_log_discount for step in steps]))
-    if drift < -_NO_DRIFT:
+    if model.drift < -NO_DRIFT:
         return min(analysis.index, cramer(replace(chain, horizon=None)).root or math.inf)
-    if analysis.psi(1) > _NO_DRIFT:
+    if analysis.psi(1) > NO_DRIFT:
         return 0.0
     # Undiscounted, n terms add up to the order of n, or of its square root if their mean is 0.
-    mean = float(np.sum(shares * [step.mean_reward for step in steps])) / chain.typical_reward
-    if mean < -_NO_MEAN:
+    mean = model.mean_reward / chain.typical_reward
+    if mean < -NO_MEAN:
         return analysis.index
-    return min(analysis.index, horizon.slow_index * (1 if mean > _NO_MEAN else 2))
+    return min(analysis.index, horizon.slow_index * (1 if mean > NO_MEAN else 2))
 
 
 def has_mean(model: Model) -> bool:
-    return whole_index(model.chain) * model.asked.power > 1 + 1e-9
+    return whole_index(model) * model.asked.power > 1 + 1e-9
 
 
 def unfollowed_excess(model: Model, level: float) -> float:
@@ -51,7 +43,7 @@ def unfollowed_excess(model: Model, level: float) -> float:
     if math.isfinite(greatest := model.chain.support[1]):
         return horizon.unfollowed * max(model.level_of(greatest) - level, 0)
     growth = max(analysis.psi(1 / model.asked.power), 0)  # of the mean's log, with each term
-    if growth <= _NO_DRIFT:
+    if growth <= NO_DRIFT:
         return horizon.unfollowed * _size(model, horizon.last)
     # From the end of the table on, the hazard moves steadily towards its limit.
     least = min(horizon.hazard[-2], horizon.hazard[-1])

@@ -83,7 +83,7 @@ def tail_index(model: Model) -> float:
     2.912
     """
     require_model(model)
-    return float(whole_index(model.chain) * model.asked.power)
+    return float(whole_index(model) * model.asked.power)
 
 
 def tail_constant(model: Model, *, rng: Seed = 0) -> PowerLaw:

@@ -17,6 +17,9 @@ from perp.models.chain import Chain, stationary_law
 from perp.models.horizon import Horizon
 from perp.models.origin import Data, Fit
 
+NO_DRIFT = 1e-12  # a mean log discount that is 0 but for rounding
+NO_MEAN = 1e-9  # and a mean reward, as a share of a typical one
+
 Size = TypeVar("Size", float, Floats)
 
 
@@ -123,21 +126,26 @@ class Model:
         """E log A in the long run."""
         return float(np.sum(self.stationary * [step.mean_log_discount for step in self.steps]))
 
+    @property
+    def mean_reward(self) -> float:
+        """E B in the long run, for a sum with no discount."""
+        return float(np.sum(self.stationary * [step.mean_reward for step in self.steps]))
+
     def require_convergence(self, advice: str) -> Model:
         """Refuse a sum that is infinite: one with no horizon, whose terms do not die out."""
-        if self.horizon is not None or self.drift < -1e-12:
+        if self.horizon is not None or self.drift < -NO_DRIFT:
             return self
         if self.chain.undiscounted and all(step.bounds[FLOOR, 0] > -np.inf for step in self.steps):
             # The sum is then the maximum of a random walk, which is finite if the walk sinks.
-            mean = float(np.sum(self.stationary * [step.mean_reward for step in self.steps]))
-            if mean < -1e-9 * self.chain.typical_reward or self.chain.support[1] < np.inf:
+            mean = self.mean_reward
+            if mean < -NO_MEAN * self.chain.typical_reward or self.chain.support[1] < np.inf:
                 return self
             raise DivergenceError(
                 "the sum diverges (it is infinite): nothing is discounted, and the mean of a term "
                 f"is {round(mean, 9) + 0:.3g}. It must be negative (premiums above claims), "
                 "or give a `horizon`."
             )
-        shown = f"{self.drift:+.3g}" if self.drift > 1e-12 else "0"
+        shown = f"{self.drift:+.3g}" if self.drift > NO_DRIFT else "0"
         raise DivergenceError(
             f"the sum diverges (it is infinite), because the mean log discount is {shown}. "
             f"{advice} With a `horizon` it need not converge."
